@@ -1,0 +1,17 @@
+"""The errors that a user can mend. Their text is shown as it is, never with a traceback."""
+
+
+class TracecalError(Exception):
+    """Something that tracecal refuses to do, with the reason and the remedy."""
+
+
+class InputError(TracecalError):
+    """A file that cannot be used. `cause` says what was found and what to do."""
+
+    def __init__(self, file: str, cause: str, line: int | None = None) -> None:
+        super().__init__(file, cause, line)
+        self.file, self.cause, self.line = file, cause, line
+
+    def __str__(self) -> str:
+        place = self.file if self.line is None else f"{self.file}, line {self.line}"
+        return f"{place}: {self.cause}"

@@ -1,0 +1,1 @@
+"""Spectroradiometry on arrays: lines, lamps, factors, curves, corrections and integrals."""
