@@ -1,0 +1,1 @@
+"""The lab folder as validated models, and which certificate is in force."""

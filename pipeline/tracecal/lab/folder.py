@@ -1,0 +1,127 @@
+"""A lab's files, named by their path from its root and known by the hash of their contents."""
+
+import glob
+import hashlib
+import os
+import posixpath
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from tracecal.errors import InputError
+from tracecal.formats import read_toml
+from tracecal.lab.sections import suggestion
+
+MAX_FILE_BYTES = 256 * 2**20
+_LITTER = {"thumbs.db", "desktop.ini"}
+
+
+class UnreadableError(InputError):
+    """The system would not give a file's contents. Unlike other bad input, this may pass by itself."""
+
+
+@dataclass(frozen=True)
+class File:
+    """A file as it was when it was read."""
+
+    path: str
+    data: bytes = field(repr=False)
+    sha256: str
+
+    def toml(self) -> dict[str, Any]:
+        return read_toml(self.data, self.path)
+
+
+def is_litter(name: str) -> bool:
+    """Whether a file or folder is one that systems and editors leave behind."""
+    return name.startswith((".", "~$")) or name.endswith("~") or name.lower() in _LITTER
+
+
+def read_file(location: Path | str, path: str) -> File:
+    """The file at `location`, which messages call `path`."""
+    try:
+        with open(location, "rb") as stream:  # noqa: PTH123 (a Path costs as much as reading a small export)
+            if (size := os.fstat(stream.fileno()).st_size) > MAX_FILE_BYTES:
+                raise InputError(path, f"it has {size / 2**20:.0f} MB, and the limit is 256 MB. Split it.")
+            data = stream.read()
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(path, "there is no such file.") from None
+    except IsADirectoryError:
+        raise InputError(path, "this is a folder, where a file is needed.") from None
+    except OSError as error:
+        raise UnreadableError(path, f"it cannot be read ({error.strerror}).") from None
+    return File(path, data, hashlib.sha256(data).hexdigest())
+
+
+class Folder:
+    """Reads a lab. Each file is read once, so that all who ask see the same contents."""
+
+    def __init__(self, root: Path) -> None:
+        self.root = root.resolve()
+        self._files: dict[str, File] = {}
+
+    def read(self, path: str) -> File:
+        if path not in self._files:
+            self._files[path] = read_file(self.root / path, path)
+        return self._files[path]
+
+    def entries(self, folder: str) -> list[Path]:
+        """What a folder holds, in order of name. One that does not exist holds nothing."""
+        try:
+            return sorted(entry for entry in (self.root / folder).iterdir() if not is_litter(entry.name))
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+        except OSError as error:
+            raise UnreadableError(folder, f"the folder cannot be read ({error.strerror}).") from None
+
+    def subfolders(self, folder: str) -> list[str]:
+        return [entry.name for entry in self.entries(folder) if entry.is_dir()]
+
+    def toml_files(self, folder: str) -> dict[str, str]:
+        """The paths of a folder's TOML files, by their names without the ending."""
+        return {e.stem: f"{folder}/{e.name}" for e in self.entries(folder) if e.suffix.lower() == ".toml"}
+
+    def locate(self, name: str, named_in: str) -> str:
+        """The path of the one file that `named_in` calls `name`."""
+        path = self._inside(name, named_in)
+        if not os.path.isfile(self.root / path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
+            beside = (entry.name for entry in self.entries(posixpath.dirname(path)) if entry.is_file())
+            hint = suggestion(posixpath.basename(path), beside)
+            hint = hint if hint.startswith("Did") else "Put it there, or correct the name."
+            raise InputError(named_in, f'it names "{name}", but there is no file {path}. {hint}')
+        return self._unlinked(path, named_in)
+
+    def match(self, patterns: Iterable[str], named_in: str) -> list[str]:
+        """The paths of the files that `named_in` lists, each once. Every pattern must match something."""
+        paths: list[str] = []
+        for pattern in patterns:
+            path = self._inside(pattern, named_in)
+            if not re.search(r"[*?\[]", pattern) or os.path.isfile(self.root / path):  # noqa: PTH113
+                paths.append(self.locate(pattern, named_in))
+                continue
+            beside = posixpath.dirname(named_in)
+            hits = glob.glob(pattern.replace("\\", "/"), root_dir=self.root / beside, recursive=True)  # noqa: PTH207
+            found = [self._inside(hit, named_in) for hit in hits]
+            found = sorted(hit for hit in found if self._is_data(hit))
+            if not found:
+                raise InputError(named_in, f'no file matches "{pattern}" in {beside}. Correct the pattern.')
+            paths += [self._unlinked(hit, named_in) for hit in found]
+        return list(dict.fromkeys(paths))
+
+    def _is_data(self, path: str) -> bool:
+        name = posixpath.basename(path)
+        return not is_litter(name) and not name.lower().endswith(".toml") and (self.root / path).is_file()
+
+    def _inside(self, name: str, named_in: str) -> str:
+        name = name.replace("\\", "/")
+        path = posixpath.normpath(posixpath.join(posixpath.dirname(named_in), name))
+        if re.match(r"/|[A-Za-z]:/", name) or path.partition("/")[0] == ".." or "\0" in name:
+            raise InputError(named_in, f'"{name}" is outside the lab. Copy it in, and give its path from this file.')
+        return path
+
+    def _unlinked(self, path: str, named_in: str) -> str:
+        if not (self.root / path).resolve().is_relative_to(self.root):
+            raise InputError(named_in, f"{path} is a link that leads out of the lab. Copy the file in.")
+        return path

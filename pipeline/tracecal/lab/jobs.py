@@ -1,0 +1,89 @@
+"""`jobs/<job>/job.toml`: what every kind of job states, and the list of a lab's jobs."""
+
+import contextlib
+import datetime
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+from tracecal.errors import InputError
+from tracecal.lab.folder import Folder
+from tracecal.lab.sections import Date, FileOptions, Section, Text
+
+
+class Customer(Section):
+    """`[customer]`: for whom the work was done."""
+
+    name: Text | None = None
+    """The customer's name."""
+    address: Text | None = None
+    """Street and number."""
+    city: Text | None = None
+    """Town or city."""
+    country: Text | None = None
+    """Two-letter ISO code, such as ES."""
+
+
+class Job(Section):
+    """Each procedure narrows `procedure` to a `Literal` and adds its own keys."""
+
+    procedure: str
+    date: Date
+    """The day of the measurements. It decides which certificates are in force."""
+    operator: Text | None = None
+    """Who measured."""
+    notes: Text | None = None
+    """Free text."""
+    customer: Customer = Customer()
+    files: FileOptions = FileOptions()
+
+
+@dataclass(frozen=True)
+class JobEntry:
+    """As much of a job as can be made out without validating it, so that a broken job is not overlooked."""
+
+    name: str
+    content: dict[str, Any] = field(repr=False)
+    """The file's keys. If it is not TOML, just those of `procedure`, `instrument` and `date` that can be seen."""
+    is_toml: bool
+
+    @property
+    def path(self) -> str:
+        return job_path(self.name)
+
+    @property
+    def procedure(self) -> str | None:
+        return self._text("procedure")
+
+    @property
+    def instrument(self) -> str | None:
+        return self._text("instrument")
+
+    @property
+    def date(self) -> datetime.date | None:
+        with contextlib.suppress(ValueError):
+            return datetime.date.fromisoformat(str(self.content.get("date")).strip()[:10])
+        return None
+
+    def _text(self, key: str) -> str | None:
+        return str(self.content[key]) if key in self.content else None
+
+
+def job_path(name: str) -> str:
+    return f"jobs/{name}/job.toml"
+
+
+def list_jobs(folder: Folder) -> dict[str, JobEntry]:
+    names = (name for name in folder.subfolders("jobs") if (folder.root / job_path(name)).exists())
+    return {name: _entry(folder, name) for name in names}
+
+
+def _entry(folder: Folder, name: str) -> JobEntry:
+    text = ""
+    try:
+        file = folder.read(job_path(name))
+        text = file.data.replace(b"\0", b"").decode(errors="replace")
+        return JobEntry(name, file.toml(), is_toml=True)
+    except InputError:
+        keys = re.findall(r"""^\W*(procedure|instrument|date)\s*=\s*["'“‘]?([^"'”’#\r\n]+)""", text, re.MULTILINE)
+        return JobEntry(name, {key: value.strip() for key, value in keys}, is_toml=False)

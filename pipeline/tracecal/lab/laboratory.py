@@ -1,0 +1,26 @@
+"""`lab.toml`: who the laboratory is."""
+
+from tracecal.errors import InputError
+from tracecal.lab.folder import Folder
+from tracecal.lab.sections import Section, Text, validate
+
+
+class Laboratory(Section):
+    """`lab.toml`. No result depends on it; certificates and reports do."""
+
+    name: Text
+    """The laboratory's name."""
+    address: Text | None = None
+    """Street and number."""
+    city: Text | None = None
+    """Town or city."""
+    country: Text | None = None
+    """Two-letter ISO code, such as ES."""
+    authorised_by: Text | None = None
+    """Who authorises certificates."""
+
+
+def read_laboratory(folder: Folder) -> Laboratory:
+    if not (folder.root / "lab.toml").is_file():
+        raise InputError(str(folder.root), "there is no lab.toml here. Name a lab's folder, or run `tracecal init`.")
+    return validate(Laboratory, folder.read("lab.toml").toml(), "lab.toml")
