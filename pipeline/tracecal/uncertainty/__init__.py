@@ -7,12 +7,14 @@ from tracecal.uncertainty.calculus import integrate, interpolate
 from tracecal.uncertainty.coverage import coverage_factor
 from tracecal.uncertainty.fitting import least_squares
 from tracecal.uncertainty.inputs import common, correlated, independent, simultaneous, type_a
+from tracecal.uncertainty.simulation import Simulation, monte_carlo, validate
 from tracecal.uncertainty.sources import Distribution
 from tracecal.uncertainty.storage import dumps, loads
 
 __all__ = [
     "Component",
     "Distribution",
+    "Simulation",
     "Uncertain",
     "common",
     "correlated",
@@ -24,6 +26,8 @@ __all__ = [
     "interpolate",
     "least_squares",
     "loads",
+    "monte_carlo",
     "simultaneous",
     "type_a",
+    "validate",
 ]

@@ -47,7 +47,8 @@ def _mix(matrix: Matrix, layer: Layer, shape: Shape) -> Layer:
     from scipy.sparse import csr_array
 
     count, length = math.prod(shape[:-1]), shape[-1]
-    contribution, rows = (np.broadcast_to(v, shape).reshape(count, length) for v in (layer.contribution, layer.rows))
+    contribution = np.broadcast_to(layer.contribution, shape).reshape(count, length)
+    rows = np.broadcast_to(layer.rows, shape).reshape(count, length)
     finite = np.isfinite(contribution)
     known = np.where(finite, contribution, 0.0)
     if count == 1 and not is_sparse(matrix) and layer.row_count <= 2 * length:

@@ -1,0 +1,104 @@
+"""Propagation of distributions by Monte Carlo, and the validation of a first-order result by it (JCGM 101)."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tracecal.uncertainty.arrays import Uncertain
+from tracecal.uncertainty.coverage import coverage_factor, require_probability
+from tracecal.uncertainty.sampling import Sampler
+from tracecal.uncertainty.sources import Array
+from tracecal.uncertainty.tally import Batch, Bins, Tally
+
+PILOT_DRAWS = 100
+CHUNKS_PER_TASK = 8
+MOST_WAITING_TASKS = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """The mean and standard deviation of the draws. NaN at a point where the model failed in any of them."""
+
+    value: Array
+    u: Array
+    draws: int
+    _tally: Tally = field(repr=False)
+
+    @np.errstate(all="ignore")
+    def interval(self, p: float = 0.95) -> tuple[Array, Array]:
+        """The ends of the probabilistically symmetric coverage interval (JCGM 101, 7.7)."""
+        require_probability(p)
+        if self.draws * (1 - p) < 2:
+            raise ValueError(f"{self.draws} draws are too few for an interval of probability {p}")
+        low, high = (self._tally.quantile((1 + side * p) / 2).reshape(np.shape(self.value))[()] for side in (-1, 1))
+        return low, high
+
+
+@np.errstate(all="ignore")
+def monte_carlo(
+    model: Callable[..., Any], inputs: Sequence[Any], *, draws: int, seed: int, workers: int | None = None
+) -> Simulation:
+    """Run `model(*inputs)` with plain random draws in place of the uncertain arrays.
+
+    The result depends on `seed` but not on `workers`, the number of threads, which defaults to all cores.
+    """
+    if draws < 2:
+        raise ValueError(f"a Monte Carlo run needs at least 2 draws, not {draws}")
+    if workers is not None and workers < 1:
+        raise ValueError(f"a Monte Carlo run needs at least 1 worker, not {workers}")
+    sampler = Sampler(model, inputs)
+    per_task = CHUNKS_PER_TASK * sampler.draws_at_once
+
+    def chunks(stream: int, count: int) -> Iterator[Array]:
+        generator = np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(stream,))))
+        for done in range(0, count, sampler.draws_at_once):
+            yield sampler.run(generator, min(sampler.draws_at_once, count - done))
+
+    @np.errstate(all="ignore")
+    def task(start: int) -> Batch:
+        count = min(per_task, draws - start)
+        return Batch.joined([Batch.of(chunk, tally.bins) for chunk in chunks(1 + start // per_task, count)])
+
+    tally = Tally(Bins.around(np.concatenate(list(chunks(0, PILOT_DRAWS)))))
+    for batch in _in_order(task, range(0, draws, per_task), workers or _cores()):
+        tally.add(batch)
+    value, u = (moment.reshape(sampler.shape)[()] for moment in (tally.mean(), tally.standard_deviation()))
+    return Simulation(value, u, draws, tally)
+
+
+def _in_order(task: Callable[[int], Batch], starts: range, workers: int) -> Iterator[Batch]:
+    """Like `Executor.map`, which would hold every result in memory. The order fixes the rounding of the sums."""
+    waiting: deque[Future[Batch]] = deque()
+    with ThreadPoolExecutor(workers) as pool:
+        for start in starts:
+            waiting.append(pool.submit(task, start))
+            if len(waiting) >= min(2 * workers, MOST_WAITING_TASKS):
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@np.errstate(all="ignore")
+def validate(result: Uncertain, check: Simulation) -> NDArray[np.bool_]:
+    """Where value +- 1.96 u agrees with the simulated 95 % interval (JCGM 101, section 8). False without a value.
+
+    The tolerance is half a unit in the first significant digit of u.
+    """
+    if result.shape != np.shape(check.value):
+        raise ValueError(f"the result has the shape {result.shape}, but the simulation {np.shape(check.value)}")
+    # A u of 0.096 is 0.1 to one digit.
+    place = np.floor(np.log10(result.u / 0.95))
+    tolerance = np.maximum(10**place / 2, 4 * np.spacing(np.abs(result.value)))
+    half_width = coverage_factor(np.inf, 0.95) * result.u
+    low, high = check.interval(0.95)
+    return np.maximum(abs(result.value - half_width - low), abs(result.value + half_width - high)) <= tolerance
