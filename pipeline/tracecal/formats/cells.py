@@ -1,0 +1,86 @@
+"""A line as cells: which separator a table uses, and splitting by it."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+SPACES = " "
+WIDE_SPACES = "  "
+COMMA_SPACE = ", "
+SEPARATORS = ("\t", ";", "|", COMMA_SPACE, ",", WIDE_SPACES, SPACES)
+
+_QUOTED = re.compile(r'"[^"]*"')
+_SPACED_VALUES = re.compile(r'[\w."]\s+[-+−.\w"]')
+_DECIMAL_COMMAS_AND_COMMA_SPACE = re.compile(r"\s*-?\d+(?:,\d+)?(?:, +[-+]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?)+\s*")
+_WORDS = re.compile(r'"(?:[^"]|"")*"|\S+')
+_PADDING = " \t\u00a0\u202f\u200b\u3000\ufeff\f"
+
+
+def separator_of(rows: Iterable[str]) -> str:
+    """The separator that most of these rows of numbers use."""
+    votes = Counter(map(_separator_of_row, rows))
+    if votes[COMMA_SPACE] and not votes[","]:
+        return COMMA_SPACE
+    return max(votes, key=votes.__getitem__, default=",")
+
+
+def _separator_of_row(row: str) -> str:
+    bare = _QUOTED.sub('""', row).strip(" ")
+    for separator in ";|":
+        if separator in bare:
+            return separator
+    if "\t" in bare.strip() and ",\t" not in bare:
+        return "\t"
+    if _SPACED_VALUES.search(bare):
+        return SPACES
+    if "," not in bare:
+        return "\t"
+    return COMMA_SPACE if _DECIMAL_COMMAS_AND_COMMA_SPACE.fullmatch(bare) else ","
+
+
+def split(line: str, separator: str) -> list[str]:
+    """The cells of a line, without their padding and quotes."""
+    if separator == SPACES:
+        cells = _WORDS.findall(line) if '"' in line else line.split()
+    elif separator == WIDE_SPACES:
+        cells = re.split(r"\s{2,}", line.strip())
+    else:
+        cells = _rejoined(line.split(separator), separator) if '"' in line else line.split(separator)
+    if '"' in line:
+        return [_unquoted(cell.strip(_PADDING)) for cell in cells]
+    return [cell.strip(_PADDING) for cell in cells]
+
+
+def _rejoined(pieces: list[str], separator: str) -> list[str]:
+    """The pieces, with those that one pair of quotes encloses joined again."""
+    cells: list[list[str]] = []
+    inside = False
+    for piece in pieces:
+        if inside:
+            cells[-1].append(piece)
+        else:
+            cells.append([piece])
+        if (inside or piece.lstrip().startswith('"')) and piece.count('"') % 2:
+            inside = not inside
+    return [separator.join(cell) for cell in cells]
+
+
+def _unquoted(cell: str) -> str:
+    if len(cell) > 1 and cell[0] == cell[-1] == '"':
+        return cell[1:-1].replace('""', '"').strip(_PADDING)
+    return cell
+
+
+def is_blank(line: str) -> bool:
+    """Whether the line is empty, or an empty row of a spreadsheet."""
+    return not line.strip(_PADDING + ',;|"')
+
+
+def is_comment(line: str) -> bool:
+    """A spreadsheet's error in the first cell, such as #REF! or #N/A, is no comment."""
+    text = line.lstrip(_PADDING + ',;"')
+    return text.startswith("#") and not re.match(r"#(?:N/A|NV\b|[A-Z/0]+[!?]|#{3,}[,;\t])", text)
+
+
+def holds_cells(line: str) -> bool:
+    return not (is_blank(line) or is_comment(line))

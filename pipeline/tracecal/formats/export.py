@@ -1,0 +1,128 @@
+"""What every format is read into."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+import numpy as np
+
+from tracecal.formats.block import Block
+from tracecal.formats.dates import NO_MOMENT, Moment
+from tracecal.formats.grid import Floats
+from tracecal.formats.source import Source
+from tracecal.formats.wavelengths import ascending_nm
+
+Role = Literal["sample", "dark", "reference", "processed"]
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """One column of a file. None means that the file does not say."""
+
+    name: str
+    role: Role
+    values: Floats
+    """As in the file, with NaN for a missing reading."""
+    unit: str | None = None
+    integration_time_s: float | None = None
+    measured_at: datetime | None = None
+    """The instrument's wall clock, with no zone."""
+    dark_subtracted: bool | None = None
+    linearised: bool | None = None
+    stray_light_corrected: bool | None = None
+    electrical_dark: bool | None = None
+    u: Floats | None = None
+    """The standard uncertainty of each value."""
+    scaled_to_s: float | None = None
+    """The integration time that the values are scaled to, where it is not their own."""
+
+
+@dataclass(frozen=True)
+class Export:
+    format: str
+    wavelength_nm: Floats
+    spectra: tuple[Spectrum, ...]
+    serial: str | None = None
+    time_problem: str | None = None
+    """Why the spectra have no `measured_at` although the file states a time, and what to do."""
+
+
+@dataclass(frozen=True)
+class Format:
+    """`recognises` looks at `Source.head` for marks that no other format has."""
+
+    recognises: Callable[[Source], object]
+    read: Callable[[Source], Export]
+
+
+@dataclass(frozen=True)
+class Column:
+    """What a column of a block means."""
+
+    name: str
+    role: Role
+    unit: str | None = None
+    dark_subtracted: bool | None = None
+    integration_time_s: float | None = None
+    moment: Moment | None = None
+
+
+@dataclass(frozen=True)
+class Acquisition:
+    """What a header says of all its spectra. A column's own integration time and moment come first."""
+
+    serial: str | None = None
+    integration_time_s: float | None = None
+    moment: Moment = NO_MOMENT
+    linearised: bool | None = None
+    stray_light_corrected: bool | None = None
+    electrical_dark: bool | None = None
+
+
+def assemble(format: str, block: Block, columns: Mapping[int, Column], header: Acquisition, axis: int = 0) -> Export:
+    """The export with wavelengths from column `axis` and a spectrum from each of `columns` that holds a reading."""
+    source = block.source
+    wavelength_nm, order = ascending_nm(source, block.labels[axis], block.columns[axis], block.indices)
+    filled = {index: column for index, column in columns.items() if not np.isnan(block.columns[index]).all()}
+    if not filled:
+        raise source.error("there are wavelengths but no readings. Put each scan in a column beside them.", block.top)
+    names = _unique([column.name for column in filled.values()])
+    moments = [column.moment or header.moment for column in filled.values()]
+    spectra = tuple(
+        Spectrum(
+            name,
+            column.role if len(filled) > 1 else "sample",
+            np.ascontiguousarray(_readings(block, index, column.role)[order]),
+            column.unit,
+            column.integration_time_s or header.integration_time_s,
+            moment.time,
+            column.dark_subtracted,
+            header.linearised,
+            header.stray_light_corrected,
+            header.electrical_dark,
+        )
+        for name, moment, (index, column) in zip(names, moments, filled.items(), strict=True)
+    )
+    problem = next((moment.problem for moment in moments if moment.problem), None)
+    return Export(format, wavelength_nm, spectra, header.serial or None, problem)
+
+
+def _readings(block: Block, index: int, role: Role) -> Floats:
+    values: Floats = block.columns[index]
+    infinite = np.isinf(values)
+    if not infinite.any():
+        return values
+    if role == "processed":  # A ratio to a reference of zero.
+        return np.where(infinite, np.nan, values)
+    cause = "a reading is infinite. Correct it, or write NaN for a missing reading."
+    raise block.source.error(cause, block.indices[int(infinite.argmax())])
+
+
+def _unique(names: list[str]) -> list[str]:
+    taken: dict[str, None] = {}
+    for position, name in enumerate(names, start=1):
+        while name in taken:
+            name = f"{name}_{position}"
+        taken[name] = None
+    return list(taken)

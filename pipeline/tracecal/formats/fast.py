@@ -1,0 +1,2 @@
+def clean_numbers(source, layout):
+    return None

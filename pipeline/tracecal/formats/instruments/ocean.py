@@ -1,0 +1,184 @@
+"""Ocean Optics text files: SpectraSuite, OceanView, Jaz and OOIBase32."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from tracecal.formats.block import Block, read_block
+from tracecal.formats.cells import holds_cells, split
+from tracecal.formats.dates import Moment, read_moment
+from tracecal.formats.export import Acquisition, Column, Export, Format, Role, assemble
+from tracecal.formats.grid import Grid
+from tracecal.formats.header import Header, read_header
+from tracecal.formats.limits import MAX_CELLS, check_size
+from tracecal.formats.source import Source, quoted
+
+# The words of a marker are translated, but its arrows are not.
+_MARKER = re.compile(r'[\s",;]*>>>>>')
+_TITLES = {
+    "ocean-ooibase32": re.compile(r"OOIBase32 Version", re.IGNORECASE),
+    "ocean-jaz": re.compile(r"^\W*Jaz [\w ]*File", re.IGNORECASE | re.MULTILINE),
+    "ocean-spectrasuite": re.compile(r"SpectraSuite.*\s+\W?\+{10}", re.IGNORECASE),
+    "ocean-oceanview": re.compile(r"^\W*Data from .* Node\W*$", re.IGNORECASE | re.MULTILINE),
+}
+# SpectraSuite translates its keys, but keeps their order.
+_SPECTRASUITE_KEYS = (
+    "date",
+    "user",
+    "dark spectrum present",
+    "reference spectrum present",
+    "number of sampled component spectra",
+    "spectrometers",
+    "integration time (usec)",
+    "spectra averaged",
+    "boxcar smoothing",
+    "correct for electrical dark",
+    "strobe/lamp enabled",
+    "correct for detector non-linearity",
+    "correct for stray light",
+    "number of pixels",
+)
+_JAZ_ROLES: dict[str, Role] = {"D": "dark", "R": "reference", "S": "sample", "P": "processed"}
+_IRRADIANCE = "uW/cm2/nm"
+# Jaz names the mode in the title. OceanView names the node that the data come from, and then counts.
+_MODE = re.compile(r"Absolute ?Irradiance|(?:Transmission|Reflection|Absorbance)(?=_*[0-9])")
+_MODE_UNITS = {"Transmission": "%", "Reflection": "%", "Absorbance": "absorbance"}
+
+
+def recognises(source: Source) -> bool:
+    if ">>>>>" in source.head:
+        return re.search(r">>>>>.*<<<<<", source.head) is not None
+    return "Number of Pixels in" in source.head or "+" * 36 in source.head[:120] and _title(source.head) is not None
+
+
+def read(source: Source) -> Export:
+    begin = source.find(_MARKER)
+    if begin is None:
+        raise source.cut_off('the line ">>>>>Begin Spectral Data<<<<<" is missing')
+    above = "\n".join(source.lines[:begin])
+    header = _in_english(read_header(source, begin))
+    format = _title(above) or ("ocean-spectrasuite" if "+++++" in above else "ocean-oceanview")
+    _require_wavelengths(header)
+    end = _end(source, begin)
+    if end is None and format != "ocean-oceanview":
+        raise source.cut_off('the closing line ">>>>>End ... Data<<<<<" is missing')
+    mode = _MODE.search(above.lstrip().partition("\n")[0])
+    unit = _MODE_UNITS.get(mode[0], _IRRADIANCE) if mode else None
+    if _is_time_series(source, begin):
+        block, columns = _time_series(source, begin, unit)
+    else:
+        block = read_block(source, begin + 1, end)
+        columns = _columns(block, header, unit)
+    # Spliced spectrometers give more rows than the header says, and a closing line proves the file whole.
+    pixels = header.count("number of pixels")
+    if end is None and pixels and len(block.indices) < pixels:
+        raise source.cut_off(f"it has {len(block.indices)} of the {pixels} pixels that its header states")
+    return assemble(format, block, columns, _acquisition(header))
+
+
+def _title(text: str) -> str | None:
+    return next((format for format, title in _TITLES.items() if title.search(text, 0, 200)), None)
+
+
+def _in_english(header: Header) -> Header:
+    if len(header.fields) != len(_SPECTRASUITE_KEYS) or header.find("integration time"):
+        return header
+    if not re.search(r"\([uµμ]s\w*\)", header.fields[_SPECTRASUITE_KEYS.index("integration time (usec)")].key):
+        return header
+    fields = [replace(field, key=key) for field, key in zip(header.fields, _SPECTRASUITE_KEYS, strict=True)]
+    return Header(header.source, fields)
+
+
+def _require_wavelengths(header: Header) -> None:
+    axis = header.find("x-?axis mode")
+    if axis and not axis.value.lower().startswith("wavelength"):
+        cause = f"the x axis is {quoted(axis.value)}. In OceanView, set it to wavelengths and save again."
+        raise header.source.error(cause, axis.index)
+
+
+def _end(source: Source, begin: int) -> int | None:
+    """The closing marker. It is usually the last line, but a Jaz adds its calibration after it."""
+    rest = "\n".join(source.lines[begin + 1 :])
+    position = rest.find(">>>>>")
+    if position < 0:
+        return None
+    end = len(source.lines) - 1 - rest.count("\n", position)
+    if re.search(r">>>>>Begin (?:Processed )?Spectral", rest[position:], re.IGNORECASE):
+        raise source.error("a second spectrum follows the first. Save each in a file of its own.", end)
+    return end
+
+
+def _acquisition(header: Header) -> Acquisition:
+    times = header.find(r"integration time|.*\([muµμ]?se?[ckg]?\)")
+    # Several spectrometers are listed as "3000 (A), 5000 (B)", and their pixels then have no one time.
+    one_time = times is not None and len(set(re.findall(r"(\S+) \(", times.value))) < 2
+    return Acquisition(
+        serial=header.text("spectrometers?$|spectrometer serial"),
+        integration_time_s=header.seconds(re.escape(times.key)) if times and one_time else None,
+        moment=header.moment("dat[eua]|fecha"),
+        linearised=header.flag(".*non-?linearity"),
+        stray_light_corrected=header.flag(".*stray light"),
+        electrical_dark=header.flag(".*electric(?:al)? dark"),
+    )
+
+
+def _columns(block: Block, header: Header, unit: str | None) -> dict[int, Column]:
+    letters = [label.upper() for label in block.labels[1:]]
+    if set(letters) <= set(_JAZ_ROLES):
+        # A Jaz writes zeros for a spectrum that it has not stored.
+        roles = {index: _JAZ_ROLES[letter] for index, letter in enumerate(letters, start=1)}
+        return {
+            index: Column(role, role, unit) if role == "processed" else Column(role, role, "counts", False)
+            for index, role in roles.items()
+            if header.flag(f"{role} spectrum present") is not False
+        }
+    if len(letters) > 1:
+        cause = f"the spectrum has {len(letters) + 1} columns, whose meaning is unknown."
+        raise block.source.error(f"{cause} Save it as wavelength and value.", block.top)
+    if unit is None and _is_raw(block, header):
+        return {1: Column("sample", "sample", "counts", dark_subtracted=False)}
+    return {1: Column("sample", "sample", unit, dark_subtracted=True if unit else None)}
+
+
+def _is_raw(block: Block, header: Header) -> bool:
+    """The header does not name the mode, but every mode but Scope needs a stored dark."""
+    if graph := header.text("graph title"):
+        return "scope" in graph.lower()
+    if header.flag("dark spectrum present") is not False or header.flag("reference spectrum present"):
+        return False
+    return bool(header.flag(".*electrical dark")) or not (block.columns[1] < 0).any()
+
+
+def _is_time_series(source: Source, begin: int) -> bool:
+    return any(line.startswith("\t") and line.count("\t") > 10 for line in source.lines[begin + 1 : begin + 2])
+
+
+def _time_series(source: Source, begin: int, unit: str | None) -> tuple[Block, dict[int, Column]]:
+    """OceanView's other layout: a row of wavelengths, then a row for each spectrum that begins with its time."""
+    indices = [index for index in range(begin + 1, len(source.lines)) if holds_cells(source.lines[index])]
+    check_size(source.name, sum(source.lines[index].count("\t") for index in indices), MAX_CELLS, "cells")
+    rows = [split(source.lines[index].rstrip(), "\t") for index in indices]
+    wavelengths = [cell for cell in rows[0] if cell] if rows else []
+    if len(rows) < 2 or any(len(row) != len(rows[0]) for row in rows):
+        raise source.cut_off(f"not every spectrum has a value at each of the {len(wavelengths)} wavelengths")
+    size = len(wavelengths)
+    grids = [
+        Grid(source, ["", ""], [wavelengths, row[-size:]], [index] * size)
+        for index, row in zip(indices, rows, strict=True)
+    ]
+    values = np.array([grid.numbers(1) for grid in grids])
+    columns = {
+        number: Column(f"scan_{number}", "sample", unit, moment=_row_moment(source, row[0]))
+        for number, row in enumerate(rows[1:], start=1)
+    }
+    return Block(source, [""] * len(rows), values, [indices[0]] * size, indices[0]), columns
+
+
+def _row_moment(source: Source, cell: str) -> Moment | None:
+    """A row that gives only the time of day leaves the moment to the header."""
+    moment = read_moment(cell, source.dialect.date_order)
+    return moment if moment.time else None
+
+
+FORMAT = Format(recognises, read)

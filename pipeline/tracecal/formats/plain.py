@@ -1,0 +1,134 @@
+"""The plain table: wavelengths, a scan in each further column, and optional notes such as `# unit: counts`."""
+
+import difflib
+import re
+from functools import lru_cache
+
+from tracecal.formats.block import read_block
+from tracecal.formats.cells import is_comment
+from tracecal.formats.dates import Moment, read_moment
+from tracecal.formats.export import Acquisition, Column, Export, Role, assemble
+from tracecal.formats.header import Field, Header, read_header, states_time_unit
+from tracecal.formats.labels import is_unit, is_wavelength, name_of, unit_of
+from tracecal.formats.source import Source, quoted
+from tracecal.formats.units import nanometres_per, normalise_unit, spectral_unit
+from tracecal.formats.wavelengths import wavelength_column
+
+_NOTES = {
+    "date": "date|date_?time|measured_at|timestamp",
+    "time": "time",
+    "integration_time_s": r"(?:integration|int|exposure)_?time(?:_(?:in_)?[muμ]?s(?:ec(?:onds)?)?)?",
+    "unit": "units?",
+    "serial": "serial(?:_number)?",
+    "dark_subtracted": "dark_subtracted",
+    "linearised": "lineari[sz]ed",
+    "stray_light_corrected": "stray_light_corrected",
+}
+# A column with one of these names would spoil the mean of the scans.
+_ROLES: dict[Role, str] = {
+    "dark": r"(?:dark|background)(?:_?(?:\d+|counts|signal|spectrum|scan(?:_?\d+)?))?",
+    "reference": r"ref(?:erence)?(?:_?\d+)?",
+    "processed": r"processed|(?:expanded_)?u(?:_percent)?|sd|std|st_?d_?dev|stdev|(?:\w+_)?uncertainty\w*|pixel|index",
+}
+
+
+def read(source: Source) -> Export:
+    block = read_block(source)
+    notes = _notes(source, block.indices[0])
+    axis = wavelength_column(tuple(block.labels))
+    labels = dict(list(enumerate(block.labels))[axis + 1 :])
+    if second := next((label for label in labels.values() if _is_second_axis(label)), None):
+        cause = f"{quoted(second)} is a second column of wavelengths. Keep one, or save each scan in its own file."
+        raise source.error(cause, block.top)
+    roles = {index: _role(label) for index, label in labels.items()}
+    has_sample = "sample" in roles.values()
+    columns = {
+        index: Column(
+            name=_name(label) or f"scan_{index - axis}",
+            role=roles[index] if has_sample or len(set(roles.values())) > 1 else "sample",
+            unit=_unit(notes, label),
+            dark_subtracted=_flag(notes, "dark_subtracted"),
+        )
+        for index, label in labels.items()
+    }
+    acquisition = Acquisition(
+        serial=notes.text("serial"),
+        integration_time_s=notes.seconds("integration_time_s"),
+        moment=_moment(notes),
+        linearised=_flag(notes, "linearised"),
+        stray_light_corrected=_flag(notes, "stray_light_corrected"),
+    )
+    return assemble("plain", block, columns, acquisition, axis)
+
+
+def _notes(source: Source, stop: int) -> Header:
+    """The fields that tracecal knows, each key followed by its spelling in the file."""
+    own: dict[str, Field] = {}
+    foreign: dict[str, Field] = {}
+    for field in read_header(source, stop).fields:
+        key, is_own = _known_key(field.key), is_comment(source.lines[field.index])
+        note = Field(f"{key}:{field.key}", field.value, field.index)
+        if is_own and key is None and (meant := _nearest_key(field.key)):
+            raise source.error(f'the note {quoted(field.key)} is unknown. Did you mean "{meant}"?', field.index)
+        if is_own and key is not None and own.setdefault(key, note).value != note.value:
+            raise source.error(f"{key} differs from line {own[key].index + 1}. Keep one of the two.", field.index)
+        # Of another program's lines, only those are taken whose meaning is plain.
+        if key in ("date", "time") or (key == "integration_time_s" and states_time_unit(field)):
+            foreign.setdefault(key, note)
+    return Header(source, list((foreign | own).values()))
+
+
+@lru_cache(maxsize=256)
+def _known_key(key: str) -> str | None:
+    return next((known for known, pattern in _NOTES.items() if re.fullmatch(pattern, name_of(key))), None)
+
+
+@lru_cache(maxsize=256)
+def _nearest_key(key: str) -> str | None:
+    long_keys = [known for known in _NOTES if len(known) > len("serial")]
+    return next(iter(difflib.get_close_matches(name_of(key), long_keys, n=1, cutoff=0.85)), None)
+
+
+def _moment(notes: Header) -> Moment:
+    date, time = notes.text("date"), notes.text("time")
+    text = f"{date} {time}" if date and time and ":" in time and ":" not in date else date
+    return read_moment(text, notes.source.dialect.date_order)
+
+
+def _flag(notes: Header, key: str) -> bool | None:
+    field, flag = notes.find(key), notes.flag(key)
+    if field and flag is None:
+        raise notes.source.error(f"{key} is {quoted(field.value)}. Write true or false.", field.index)
+    return flag
+
+
+def _unit(notes: Header, label: str) -> str | None:
+    field, own = notes.find("unit"), _unit_in(label)
+    if field is None or not field.value:
+        return own
+    noted = normalise_unit(field.value)
+    if own is not None and own != noted and is_unit(own):
+        cause = f"the unit is {noted} here, but {own} in the heading {quoted(label)}. Correct one of them."
+        raise notes.source.error(cause, field.index)
+    return noted
+
+
+@lru_cache(maxsize=256)
+def _unit_in(label: str) -> str | None:
+    """Brackets such as those of "scan (2)" hold no unit."""
+    unit = unit_of(label)
+    return None if unit is None or unit.isdigit() or nanometres_per(unit) else unit
+
+
+def _name(label: str) -> str:
+    return re.sub(r"\s*[(\[].*", "", label) if _unit_in(label) else label
+
+
+@lru_cache(maxsize=256)
+def _is_second_axis(label: str) -> bool:
+    return is_wavelength(label) and len(name_of(label)) > 1 and not spectral_unit(_unit_in(label) or "")
+
+
+@lru_cache(maxsize=256)
+def _role(label: str) -> Role:
+    return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, name_of(label))), "sample")

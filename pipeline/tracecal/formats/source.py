@@ -1,0 +1,70 @@
+"""A file as lines of text, whether it was saved as text or as a workbook."""
+
+import re
+from dataclasses import dataclass, replace
+
+from tracecal.errors import InputError
+from tracecal.formats.decoding import decode
+from tracecal.formats.dialect import Dialect
+from tracecal.formats.limits import MAX_LINES, check_size
+from tracecal.formats.workbook import is_workbook, sheet_as_text
+
+_HEAD = 8192
+_OPTION = re.compile(r'^"?#[ \t]*(decimal|date[_ -]order)[ \t]*[:=](.*)', re.IGNORECASE | re.MULTILINE)
+_DECIMALS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
+_ORDERS = {"dmy": "dmy", "mdy": "mdy"}
+
+
+@dataclass(frozen=True)
+class Source:
+    """`lines[i]` is line i + 1 of the file. `head` is its beginning, by which the format is told."""
+
+    name: str
+    lines: list[str]
+    head: str
+    dialect: Dialect
+    assumed_encoding: bool = False
+    from_workbook: bool = False
+
+    def error(self, cause: str, index: int | None = None) -> InputError:
+        """An error at `lines[index]`."""
+        return InputError(self.name, cause, None if index is None else int(index) + 1)
+
+    def cut_off(self, evidence: str) -> InputError:
+        last = next(index for index in reversed(range(len(self.lines))) if self.lines[index].strip())
+        return self.error(f"the file is cut off: {evidence}. Export or copy it again.", last)
+
+    def find(self, pattern: re.Pattern[str], start: int = 0) -> int | None:
+        """The index of the first line from `start` on that begins with `pattern`."""
+        return next((index for index in range(start, len(self.lines)) if pattern.match(self.lines[index])), None)
+
+
+def open_source(data: bytes, name: str, dialect: Dialect) -> Source:
+    if workbook := is_workbook(data):
+        text, assumed = sheet_as_text(data, name, dialect), False
+    else:
+        text, assumed = decode(data, name, dialect.encoding)
+    if len(text) > MAX_LINES:
+        check_size(name, text.count("\n"), MAX_LINES, "lines")
+    if not text or text.isspace():
+        raise InputError(name, "the file is empty. Export or copy it again.")
+    source = Source(name, text.split("\n"), text[:_HEAD].replace("\x00", ""), dialect, assumed, workbook)
+    return _with_own_options(source) if "#" in source.head else source
+
+
+def _with_own_options(source: Source) -> Source:
+    """Lines such as `# decimal: ,` are nearer to the numbers than a TOML file, so they come first."""
+    for found in _OPTION.finditer(source.head):
+        key, known = ("decimal", _DECIMALS) if found[1].lower() == "decimal" else ("date_order", _ORDERS)
+        word = re.search(r"[a-z]+|[.,]", found[2].lower())
+        if word is None or word[0] not in known:
+            cause = f"{key} is {quoted(found[2].strip())}. Write {' or '.join(map(quoted, sorted({*known.values()})))}."
+            raise source.error(cause, source.head.count("\n", 0, found.start()))
+        source = replace(source, dialect=Dialect(**vars(source.dialect) | {key: known[word[0]]}))
+    return source
+
+
+def quoted(text: str) -> str:
+    """A piece of a file, short and printable enough for a message."""
+    shown = "".join(character if character.isprintable() else " " for character in text[:40])
+    return f'"{shown}..."' if len(text) > 40 else f'"{shown}"'

@@ -1,0 +1,143 @@
+"""Tables with named columns: readings of microphones, results of comparisons, weights."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tracecal.errors import InputError
+from tracecal.formats.cells import SEPARATORS, SPACES, holds_cells, is_blank, split
+from tracecal.formats.dialect import UNSTATED, Dialect, how_to_set
+from tracecal.formats.grid import Floats, Grid, Layout, read_grid
+from tracecal.formats.header import truth
+from tracecal.formats.labels import name_of, split_labels, unit_of
+from tracecal.formats.source import Source, open_source, quoted
+
+_MAX_LINES_ABOVE = 1000
+# Units that end a column's name, by the spellings that `_unit_word` gives.
+_UNIT_WORDS = {"%": "percent", "%rh": "percent", "°c": "c", "ºc": "c", "degc": "c", "℃": "c"}
+_UNIT_ENDINGS = ("hz", "mv", "v", "kpa", "pa", "c", "percent", "db", "nm", "mm", "s")
+# Western words have no three accented letters in a row, but other alphabets read as Windows-1252 do.
+_GARBLED = re.compile(r"[^\x00-\x7f]{3}|[\ufffd³¹¼½¾£¥]")
+
+
+@dataclass(frozen=True)
+class Table:
+    """`columns` are the normalised names, in the file's order."""
+
+    columns: tuple[str, ...]
+    _grid: Grid
+    _header_index: int
+
+    def __len__(self) -> int:
+        return len(self._grid.indices)
+
+    @property
+    def lines(self) -> list[int]:
+        """The line number of each row."""
+        return [index + 1 for index in self._grid.indices]
+
+    def has(self, column: str) -> bool:
+        return name_of(column) in self.columns
+
+    def unit(self, column: str) -> str | None:
+        return unit_of(self._grid.labels[self._position(column)])
+
+    def numbers(self, column: str, *, allow_missing: bool = False) -> Floats:
+        """Finite numbers, and NaN for a missing one where that is allowed."""
+        return self._grid.finite_numbers(self._position(column), allow_missing=allow_missing)
+
+    def texts(self, column: str) -> list[str]:
+        """An empty cell is ""."""
+        texts = list(self._grid.columns[self._position(column)])
+        for row, text in enumerate(texts if self._grid.source.assumed_encoding else ()):
+            if _GARBLED.search(text):
+                remedy = how_to_set("encoding", "cp1250", "cp1251")
+                raise self.error(row, f"{quoted(text)} seems to be in another code page than Windows-1252. {remedy}")
+        return texts
+
+    def booleans(self, column: str, default: bool) -> NDArray[np.bool_]:
+        """`default` stands for an empty cell, and for every cell of a column that is absent."""
+        texts = self.texts(column) if self.has(column) else [""] * len(self)
+        flags = [truth(text) if text else default for text in texts]
+        if None in flags:
+            row = flags.index(None)
+            raise self.error(row, f"{column} is {quoted(texts[row])}. Write true or false.")
+        return np.array(flags, dtype=np.bool_)
+
+    def error(self, row: int, cause: str) -> InputError:
+        """An error at the line of a row, counted from 0."""
+        return self._grid.source.error(cause, self._grid.indices[row])
+
+    def _position(self, column: str) -> int:
+        count = self.columns.count(name_of(column))
+        if count == 1:
+            return self.columns.index(name_of(column))
+        if count:
+            cause = f"{count} columns are named {column}. Remove or rename all but one."
+        else:
+            found = ", ".join(label for label in self._grid.labels if label)
+            cause = f"the column {column} is missing. Add it, or correct its heading. The columns found: {found}."
+        raise self._grid.source.error(cause, self._header_index)
+
+
+def read_table(data: bytes, name: str, dialect: Dialect = UNSTATED, *, expect: Sequence[str]) -> Table:
+    """The table whose header holds the most of the column names in `expect`."""
+    source = open_source(data, name, dialect)
+    known = {name_of(column) for column in expect}
+    layout = _find_header(source, known)
+    grid = read_grid(source, layout)
+    columns = tuple(_column_name(label, known) for label in grid.labels)
+    for label, column in zip(grid.labels, columns, strict=True):
+        _check_unit(source, label, column if column in known else "", layout.top)
+    return Table(columns, grid, layout.top)
+
+
+def _find_header(source: Source, known: set[str]) -> Layout:
+    def matches(labels: list[str]) -> int:
+        return len(known.intersection(_column_name(label, known) for label in labels))
+
+    lines = source.lines
+    filled = (index for index, line in enumerate(lines) if not is_blank(line))
+    best, most = None, 0
+    for index in islice(filled, _MAX_LINES_ABOVE):
+        line = lines[index].lstrip(" ").removeprefix("#")
+        words = set(re.findall(r"[^\W_]+", line.casefold()))
+        if not any(word.startswith(column.split("_")[0]) for word in words for column in known):
+            continue
+        below = next((lines[row] for row in range(index + 1, len(lines)) if holds_cells(lines[row])), "")
+        for separator in SEPARATORS:
+            width = len(split(below, separator))
+            labels = split_labels(line, separator, width) if separator == SPACES else split(line, separator)
+            # A title may name the columns too, but it does not match the row below it, or it is a comment.
+            score = 4 * matches(labels) and 4 * matches(labels) + 2 * (len(labels) == width) + holds_cells(lines[index])
+            if score > most:
+                best, most = Layout(separator, tuple(labels), index, index + 1, len(lines)), score
+    if best is None:
+        raise source.error(
+            f"no header was found. Put a row above the table that names its columns: {', '.join(sorted(known))}."
+        )
+    return best
+
+
+def _column_name(label: str, known: set[str]) -> str:
+    """ "Frequency (Hz)" and "FrequencyHz" both name the column frequency_hz."""
+    name = name_of(label)
+    spellings = (f"{name}_{_unit_word(label)}".replace("_", ""), name.replace("_", ""))
+    return next((column for spelling in spellings for column in known if column.replace("_", "") == spelling), name)
+
+
+def _unit_word(label: str) -> str:
+    unit = (unit_of(label) or "").lower().replace(" ", "")
+    return _UNIT_WORDS.get(unit, unit)
+
+
+def _check_unit(source: Source, label: str, column: str, index: int) -> None:
+    """A heading such as "pressure_kpa (hPa)" leaves the numbers in doubt."""
+    ending, unit = column.rpartition("_")[2], _unit_word(label)
+    if ending in _UNIT_ENDINGS and "_per_" not in column and unit and not unit.startswith(ending):
+        cause = f"the heading {quoted(label)} gives another unit than the name {column}."
+        raise source.error(f"{cause} Convert the values to the unit in the name.", index)
