@@ -1,7 +1,12 @@
 """The known procedures. A new one is its module and one line here."""
 
+from tracecal.procedures import comparison, microphone, reciprocity
 from tracecal.procedures.interface import AnyProcedure
 
-_ALL: tuple[AnyProcedure, ...] = ()
+_ALL: tuple[AnyProcedure, ...] = (
+    microphone.PROCEDURE,
+    reciprocity.PROCEDURE,
+    comparison.PROCEDURE,
+)
 
 PROCEDURES = {procedure.name: procedure for procedure in _ALL}
