@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tracecal.formats.dialect import DecimalMark
 from tracecal.formats.fast import clean_numbers
 from tracecal.formats.grid import Floats, Grid, Layout, read_grid
 from tracecal.formats.layout import find_layout
@@ -13,7 +14,7 @@ from tracecal.formats.limits import MAX_POINTS, check_size
 from tracecal.formats.source import Source
 
 # Read as thousands, a wavelength such as 178,699 would be a fifth of a millimetre.
-_WAVELENGTH_WITH_COMMA = re.compile(r'[\s;"]*[1-9][0-9]{2},[0-9]{3}[\s;"]')
+_THREE_DECIMALS = re.compile(r'[\s;"]*[1-9][0-9]{2}([.,])[0-9]{3}[\s;"]')
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Block:
     columns: Floats
     indices: Sequence[int]
     top: int
+    decimal: DecimalMark = "."
 
 
 def read_block(source: Source, first: int = 0, stop: int | None = None) -> Block:
@@ -33,18 +35,21 @@ def read_block(source: Source, first: int = 0, stop: int | None = None) -> Block
     if layout.stop - layout.start > MAX_POINTS:
         check_size(source.name, sum(map(bool, source.lines[layout.start : layout.stop])), MAX_POINTS, "rows")
     source = _settled_by_wavelength(source, layout)
-    columns = clean_numbers(source, layout)
-    if columns is None:
+    clean = clean_numbers(source, layout)
+    if clean is None:
         return block_of(read_grid(source, layout), layout.top)
-    return Block(source, layout.labels or [""] * len(columns), columns, range(layout.start, layout.stop), layout.top)
+    columns, decimal = clean
+    labels = layout.labels or [""] * len(columns)
+    return Block(source, labels, columns, range(layout.start, layout.stop), layout.top, decimal)
 
 
-def block_of(grid: Grid, top: int = 0) -> Block:
+def block_of(grid: Grid, top: int) -> Block:
     columns = np.array([grid.numbers(column) for column in range(len(grid.columns))])
-    return Block(grid.source, grid.labels, columns, grid.indices, top)
+    return Block(grid.source, grid.labels, columns, grid.indices, top, grid.notation.decimal)
 
 
 def _settled_by_wavelength(source: Source, layout: Layout) -> Source:
-    if layout.separator != "," and _WAVELENGTH_WITH_COMMA.match(source.lines[layout.start]):
-        return replace(source, dialect=replace(source.dialect, decimal=","))
-    return source
+    found = layout.separator != "," and _THREE_DECIMALS.match(source.lines[layout.start])
+    if not found:
+        return source
+    return replace(source, dialect=replace(source.dialect, decimal="," if found[1] == "," else "."))

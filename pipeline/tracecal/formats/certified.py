@@ -181,9 +181,7 @@ def _absolute_uncertainty(
     elif (
         own_unit
         or "abs" in name_of(label)
-        or name_of(label) in ("u", "expanded_u", "std")
-        and not key
-        and _is_own(label)
+        or (name_of(label) in ("u", "expanded_u", "std") and not key and _is_own(label))
     ):
         shown = "absolute"
     elif not label:

@@ -43,7 +43,7 @@ class Grid:
 
     def numbers(self, column: int) -> Floats:
         """NaN where a reading is missing."""
-        cells, notation = self.columns[column], self._notation
+        cells, notation = self.columns[column], self.notation
         joined = "\n".join(cells)
         if not _UNUSUAL[notation.decimal].search(joined):
             try:
@@ -67,7 +67,7 @@ class Grid:
         return values
 
     @cached_property
-    def _notation(self) -> Notation:
+    def notation(self) -> Notation:
         cells = "\n".join("\n".join(column) for column in self.columns)
         # Commas that separate the cells leave the point as the decimal mark, unless some cell is quoted.
         stated = None if self.separator == "," and "," not in cells else self.source.dialect.decimal

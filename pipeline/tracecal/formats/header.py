@@ -2,16 +2,19 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
+from tracecal.formats.cells import split
 from tracecal.formats.dates import Moment, read_moment
-from tracecal.formats.notation import AMBIGUOUS, ambiguity, shown_notation
+from tracecal.formats.dialect import DecimalMark
+from tracecal.formats.notation import AMBIGUOUS, Notation, ambiguity, shown_notation
 from tracecal.formats.source import Source, quoted
 
-_FIELD = re.compile(r'[\s#",;]*((?:[^:=\t,;"(\[]|\([^()]*\)|\[[^\[\]]*\])+)"?[:=\t,;][\s",;]*(.*)')
+_FIELD = re.compile(r'[\s#",;]*+((?:[^:=\t,;"(\[]|\([^()]*\)|\[[^\[\]]*\])++)"?[:=\t,;][\s",;]*(.*)')
 _TIME_UNIT = re.compile(r"(?<![^\W\d_])(?:([uµμ]|micro)|(m|milli))?s(?:ec(?:onds?)?|ek|eg)?(?![^\W\d_])")
-_VALUE = re.compile(r"[-+]?[0-9]*[.,]?[0-9]+(?:[.,][0-9]+)*(?:e[-+]?[0-9]+)?")
+# A remark in brackets may follow, such as the serial number.
+_DURATION = re.compile(r"([-+]?[0-9.,]*[0-9](?:e[-+]?[0-9]+)?)([^(]*)(?:\(.*)?")
 _YES = {"yes", "y", "true", "on", "enabled", "1", "x", "si", "sí", "sì", "oui", "ja", "sim", "da", "wahr", "vrai", "是"}
 _NO = {"no", "n", "false", "off", "disabled", "0", "non", "nein", "nee", "não", "nu", "falsch", "faux", "falso", "否"}
 _MAX_LENGTH = 1000
@@ -34,10 +37,11 @@ class Field:
 
 @dataclass(frozen=True)
 class Header:
-    """Each `key` is a pattern for the beginning of a field's key."""
+    """Each `key` is a pattern for the beginning of a field's key. `decimal` is the mark of the table below."""
 
     source: Source
     fields: list[Field]
+    decimal: DecimalMark | None = None
 
     def find(self, key: str) -> Field | None:
         matches = re.compile(key).match
@@ -45,7 +49,7 @@ class Header:
 
     def text(self, key: str) -> str | None:
         field = self.find(key)
-        return field.value or None if field else None
+        return (field.value or None) if field else None
 
     def flag(self, key: str) -> bool | None:
         text = self.text(key)
@@ -61,48 +65,54 @@ class Header:
     def seconds(self, key: str, unit: str = "") -> float | None:
         """A duration, whose unit follows the number, or stands in the key, or else is `unit`."""
         field = self.find(key)
-        return duration_s(self.source, field, unit) if field and field.value else None
+        if field is None or not field.value:
+            return None
+        if duration := _DURATION.fullmatch(field.value.lower()):
+            number, after = duration[1], duration[2].strip(' \t,;"')
+            scale = _TIME_UNIT.fullmatch(after) if after else _TIME_UNIT.search(f"{field.key} {unit}")
+            if scale:
+                per_second = 1e6 if scale[1] else 1e3 if scale[2] else 1
+                amount = self._amount(number, field.index, in_seconds=per_second == 1)
+                if amount is not None and 0 < amount < math.inf:
+                    return amount / per_second
+        cause = f"the integration time {quoted(field.value)} is not a positive number with a unit of time."
+        raise self.source.error(f'{cause} Write it as in "integration_time_s: 0.4".', field.index)
+
+    def for_column(self, position: int, count: int, separator: str) -> "Header":
+        """The fields of one of `count` measurements, where each line holds a value for each of them."""
+        fields = []
+        for field in self.fields:
+            values = [cell for cell in split(self.source.lines[field.index], separator)[1:] if cell]
+            if len(values) == count or len(set(values)) == 1:
+                fields.append(replace(field, value=values[position % len(values)]))
+        return replace(self, fields=fields)
+
+    def _amount(self, number: str, index: int, *, in_seconds: bool) -> float | None:
+        """Nothing integrates for thousands of seconds, but 1,500 ms is in doubt unless the table has that mark too."""
+        if notation := shown_notation(number, None):
+            return notation.parse(number)
+        mark: DecimalMark = "," if "," in number else "."
+        if in_seconds or mark == self.decimal:
+            return Notation(mark).parse(number)
+        if stated := self.source.dialect.decimal:
+            return Notation(stated, grouped=True).parse(number)
+        if AMBIGUOUS[mark].match(number) and "," in (mark, self.decimal):
+            raise self.source.error(ambiguity(number), index)
+        return Notation(mark).parse(number)
 
 
-def read_header(source: Source, stop: int, start: int = 0) -> Header:
-    pairs = ((_pair(source.lines[index][:_MAX_LENGTH]), index) for index in range(start, stop))
-    return Header(source, [Field(*pair, index) for pair, index in pairs if pair])
+def read_header(source: Source, stop: int, decimal: DecimalMark | None = None) -> Header:
+    """The fields in `lines[:stop]`."""
+    pairs = ((_pair(line[:_MAX_LENGTH]), index) for index, line in enumerate(source.lines[:stop]))
+    return Header(source, [Field(*pair, index) for pair, index in pairs if pair], decimal)
+
+
+def states_time_unit(field: Field) -> bool:
+    duration = _DURATION.fullmatch(field.value.lower())
+    return bool(duration and (_TIME_UNIT.fullmatch(duration[2].strip()) or _TIME_UNIT.search(field.key)))
 
 
 @lru_cache(maxsize=256)
 def _pair(line: str) -> tuple[str, str] | None:
     found = _FIELD.match(line.replace("\x00", ""))
-    return (found[1].strip().lower(), found[2].rstrip('",;').strip().rstrip('",;').strip()) if found else None
-
-
-def states_time_unit(field: Field) -> bool:
-    return _TIME_UNIT.search(f"{field.value.lower()} {field.key}") is not None
-
-
-def duration_s(source: Source, field: Field, unit: str = "") -> float:
-    value = field.value.lower()
-    number = _VALUE.match(value)
-    rest = value[number.end() :].partition("(")[0].strip(' \t,;"') if number else ""
-    scale = _TIME_UNIT.fullmatch(rest) if rest else _TIME_UNIT.search(f"{field.key} {unit}")
-    amount = _amount(source, number[0], field.index, in_seconds=not (scale and scale.lastindex)) if number else None
-    if scale is None or amount is None or not 0 < amount < math.inf:
-        cause = f"the integration time {quoted(field.value)} is not a positive number with a unit of time."
-        raise source.error(f'{cause} Write it as in "integration_time_s: 0.4".', field.index)
-    return amount / (1e6 if scale[1] else 1e3 if scale[2] else 1)
-
-
-def _amount(source: Source, text: str, index: int, *, in_seconds: bool) -> float | None:
-    """No instrument integrates for thousands of seconds, but 1,500 ms is in doubt unless the table settles it."""
-    notation = shown_notation(text, None)
-    if notation is None and AMBIGUOUS[","].match(text) and not in_seconds:
-        cells = "\n".join(re.split(r"[\s;]+", "\n".join(source.lines[-50:])))
-        notation = shown_notation(cells if re.search(r"[;\t ]", source.lines[-2]) else "", source.dialect.decimal)
-        if notation is None or notation.parse(text) is None:
-            raise source.error(ambiguity(text), index)
-    return (
-        notation.parse(text)
-        if notation
-        else float(text.replace(",", "."))
-        if len(re.findall("[.,]", text)) < 2
-        else None
-    )
+    return (found[1].strip().lower(), found[2].rstrip(' \t",;').strip()) if found else None

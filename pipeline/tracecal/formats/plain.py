@@ -4,7 +4,7 @@ import difflib
 import re
 from functools import lru_cache
 
-from tracecal.formats.block import read_block
+from tracecal.formats.block import Block, read_block
 from tracecal.formats.cells import is_comment
 from tracecal.formats.dates import Moment, read_moment
 from tracecal.formats.export import Acquisition, Column, Export, Role, assemble
@@ -17,13 +17,14 @@ from tracecal.formats.wavelengths import wavelength_column
 _NOTES = {
     "date": "date|date_?time|measured_at|timestamp",
     "time": "time",
-    "integration_time_s": r"(?:integration|int|exposure)_?time(?:_(?:in_)?[muμ]?s(?:ec(?:onds)?)?)?",
+    "integration_time": r"(?:integration|int|exposure)_?time(?:_(?:in_)?[muμ]?s(?:ec(?:onds)?)?)?",
     "unit": "units?",
     "serial": "serial(?:_number)?",
     "dark_subtracted": "dark_subtracted",
     "linearised": "lineari[sz]ed",
     "stray_light_corrected": "stray_light_corrected",
 }
+_OFTEN_MISSPELT = ("integration_time_s", "dark_subtracted", "linearised", "stray_light_corrected")
 # A column with one of these names would spoil the mean of the scans.
 _ROLES: dict[Role, str] = {
     "dark": r"(?:dark|background)(?:_?(?:\d+|counts|signal|spectrum|scan(?:_?\d+)?))?",
@@ -34,7 +35,7 @@ _ROLES: dict[Role, str] = {
 
 def read(source: Source) -> Export:
     block = read_block(source)
-    notes = _notes(source, block.indices[0])
+    notes = _notes(block)
     axis = wavelength_column(tuple(block.labels))
     labels = dict(list(enumerate(block.labels))[axis + 1 :])
     if second := next((label for label in labels.values() if _is_second_axis(label)), None):
@@ -53,7 +54,7 @@ def read(source: Source) -> Export:
     }
     acquisition = Acquisition(
         serial=notes.text("serial"),
-        integration_time_s=notes.seconds("integration_time_s"),
+        integration_time_s=notes.seconds("integration_time"),
         moment=_moment(notes),
         linearised=_flag(notes, "linearised"),
         stray_light_corrected=_flag(notes, "stray_light_corrected"),
@@ -61,11 +62,12 @@ def read(source: Source) -> Export:
     return assemble("plain", block, columns, acquisition, axis)
 
 
-def _notes(source: Source, stop: int) -> Header:
+def _notes(block: Block) -> Header:
     """The fields that tracecal knows, each key followed by its spelling in the file."""
+    source = block.source
     own: dict[str, Field] = {}
     foreign: dict[str, Field] = {}
-    for field in read_header(source, stop).fields:
+    for field in read_header(source, block.indices[0]).fields:
         key, is_own = _known_key(field.key), is_comment(source.lines[field.index])
         note = Field(f"{key}:{field.key}", field.value, field.index)
         if is_own and key is None and (meant := _nearest_key(field.key)):
@@ -73,9 +75,9 @@ def _notes(source: Source, stop: int) -> Header:
         if is_own and key is not None and own.setdefault(key, note).value != note.value:
             raise source.error(f"{key} differs from line {own[key].index + 1}. Keep one of the two.", field.index)
         # Of another program's lines, only those are taken whose meaning is plain.
-        if key in ("date", "time") or (key == "integration_time_s" and states_time_unit(field)):
+        if key in ("date", "time") or (key == "integration_time" and states_time_unit(field)):
             foreign.setdefault(key, note)
-    return Header(source, list((foreign | own).values()))
+    return Header(source, list((foreign | own).values()), block.decimal)
 
 
 @lru_cache(maxsize=256)
@@ -85,12 +87,11 @@ def _known_key(key: str) -> str | None:
 
 @lru_cache(maxsize=256)
 def _nearest_key(key: str) -> str | None:
-    long_keys = [known for known in _NOTES if len(known) > len("serial")]
-    return next(iter(difflib.get_close_matches(name_of(key), long_keys, n=1, cutoff=0.85)), None)
+    return next(iter(difflib.get_close_matches(name_of(key), _OFTEN_MISSPELT, n=1, cutoff=0.85)), None)
 
 
 def _moment(notes: Header) -> Moment:
-    date, time = notes.text("date"), notes.text("time")
+    date, time = notes.text("date"), notes.text("time:")
     text = f"{date} {time}" if date and time and ":" in time and ":" not in date else date
     return read_moment(text, notes.source.dialect.date_order)
 

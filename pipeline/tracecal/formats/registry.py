@@ -3,12 +3,37 @@
 from tracecal.formats import plain
 from tracecal.formats.dialect import UNSTATED, Dialect
 from tracecal.formats.export import Export
-from tracecal.formats.instruments import frm4soc, ocean
+from tracecal.formats.instruments import (
+    asd,
+    avantes,
+    frm4soc,
+    ies_tm27,
+    jcamp,
+    licor,
+    macam,
+    ocean,
+    sekonic,
+    spectral_evolution,
+    stellarnet,
+    uprtek,
+    wasatch,
+)
 from tracecal.formats.source import open_source
 
 FORMATS = {
+    "ASD": asd.FORMAT,
+    "Avantes": avantes.FORMAT,
     "FRM4SOC": frm4soc.FORMAT,
+    "IES TM-27": ies_tm27.FORMAT,
+    "JCAMP-DX": jcamp.FORMAT,
+    "LI-COR LI-1800": licor.FORMAT,
+    "Macam": macam.FORMAT,
     "Ocean Optics": ocean.FORMAT,
+    "Sekonic": sekonic.FORMAT,
+    "Spectral Evolution": spectral_evolution.FORMAT,
+    "StellarNet": stellarnet.FORMAT,
+    "UPRtek": uprtek.FORMAT,
+    "Wasatch": wasatch.FORMAT,
 }
 
 

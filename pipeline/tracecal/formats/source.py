@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from typing import Any
 
 from tracecal.errors import InputError
 from tracecal.formats.decoding import decode
@@ -9,15 +10,15 @@ from tracecal.formats.dialect import Dialect
 from tracecal.formats.limits import MAX_LINES, check_size
 from tracecal.formats.workbook import is_workbook, sheet_as_text
 
-_HEAD = 8192
-_OPTION = re.compile(r'^"?#[ \t]*(decimal|date[_ -]order)[ \t]*[:=](.*)', re.IGNORECASE | re.MULTILINE)
+_HEAD = 4096
+_OPTION = re.compile(r"#[ \t]*(decimal|date[_ -]order)[ \t]*[:=](.*)")
 _DECIMALS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
 _ORDERS = {"dmy": "dmy", "mdy": "mdy"}
 
 
 @dataclass(frozen=True)
 class Source:
-    """`lines[i]` is line i + 1 of the file. `head` is its beginning, by which the format is told."""
+    """`lines[i]` is line i + 1 of the file. `head` is its beginning in lower case, by which the format is told."""
 
     name: str
     lines: list[str]
@@ -48,20 +49,22 @@ def open_source(data: bytes, name: str, dialect: Dialect) -> Source:
         check_size(name, text.count("\n"), MAX_LINES, "lines")
     if not text or text.isspace():
         raise InputError(name, "the file is empty. Export or copy it again.")
-    source = Source(name, text.split("\n"), text[:_HEAD].replace("\x00", ""), dialect, assumed, workbook)
+    source = Source(name, text.split("\n"), text[:_HEAD].replace("\x00", "").lower(), dialect, assumed, workbook)
     return _with_own_options(source) if "#" in source.head else source
 
 
 def _with_own_options(source: Source) -> Source:
     """Lines such as `# decimal: ,` are nearer to the numbers than a TOML file, so they come first."""
+    stated: dict[str, Any] = {}
     for found in _OPTION.finditer(source.head):
-        key, known = ("decimal", _DECIMALS) if found[1].lower() == "decimal" else ("date_order", _ORDERS)
-        word = re.search(r"[a-z]+|[.,]", found[2].lower())
+        key, known = ("decimal", _DECIMALS) if found[1] == "decimal" else ("date_order", _ORDERS)
+        word = re.search(r"[a-z]+|[.,]", found[2])
         if word is None or word[0] not in known:
-            cause = f"{key} is {quoted(found[2].strip())}. Write {' or '.join(map(quoted, sorted({*known.values()})))}."
-            raise source.error(cause, source.head.count("\n", 0, found.start()))
-        source = replace(source, dialect=Dialect(**vars(source.dialect) | {key: known[word[0]]}))
-    return source
+            choices = " or ".join(map(quoted, dict.fromkeys(known.values())))
+            index = source.head.count("\n", 0, found.start())
+            raise source.error(f"{key} is {quoted(found[2].strip())}. Write {choices}.", index)
+        stated[key] = known[word[0]]
+    return replace(source, dialect=replace(source.dialect, **stated)) if stated else source
 
 
 def quoted(text: str) -> str:

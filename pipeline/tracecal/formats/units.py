@@ -21,7 +21,7 @@ _WORDS = {
     r"(?<![a-z])per(?![a-z])": "/",
     r"sq(?:uare|\.)? ?(c?m)": r"\g<1>2",
 }
-_SPELLING = str.maketrans({"μ": "u", "−": "-", "–": "-", "·": " ", "⋅": " ", "∙": " ", "×": " ", "^": "", "⁄": "/"})
+_SPELLING = str.maketrans({"μ": "u", "−": "-", "–": "-", "·": " ", "⋅": " ", "∙": " ", "×": " ", "^": ""})
 _POWER = re.compile(r"\s*([kmun]?)w")
 _FACTOR = re.compile(r"(sr|[cmun]?m|a)(?:\s?(-?[1-3]))?|[\s/()*._{}]|-(?=[a-z])")
 _NAMED = {

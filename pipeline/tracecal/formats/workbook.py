@@ -1,21 +1,28 @@
-"""A sheet of a workbook as tab-separated text, so that it is read like any other table.
+"""A sheet of an Excel workbook as tab-separated text, so that it is read like any other table.
 
 Calamine reads the stored values. It runs no macro or formula and expands no entity.
 """
 
 import io
 import re
-from typing import TYPE_CHECKING
+import zipfile
+import zlib
 
 from tracecal.errors import InputError
 from tracecal.formats.dialect import Dialect, how_to_set
-from tracecal.formats.limits import check_bytes
+from tracecal.formats.limits import MAX_CELLS, check_bytes, check_size
 
-if TYPE_CHECKING:
-    from python_calamine import CalamineWorkbook
+Rows = list[list[object]]
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)([0-9]+)["']""")
 _BREAKS = re.compile(r"[\t\r\n]+")
+_OTHER_ARCHIVES = {
+    "OOIVersion.txt": "an Ocean Optics ProcSpec file. In SpectraSuite or OceanView, save it as tab-delimited text.",
+    "content.xml": "an OpenDocument file. Save it as .xlsx or CSV.",
+    "xl/workbook.bin": "a binary workbook (.xlsb). Save it as .xlsx or CSV.",
+    "word/document.xml": "a Word document. Copy its table into a workbook or a text file.",
+}
 
 
 def is_workbook(data: bytes) -> bool:
@@ -24,22 +31,80 @@ def is_workbook(data: bytes) -> bool:
 
 def sheet_as_text(data: bytes, name: str, dialect: Dialect) -> str:
     """Row n of the sheet is line n of the text."""
-    from python_calamine import CalamineError, CalamineWorkbook
-
     check_bytes(name, len(data))
-    try:
-        with CalamineWorkbook.from_filelike(io.BytesIO(data)) as workbook:
-            rows = workbook.get_sheet_by_name(_chosen(workbook, name, dialect.sheet)).to_python(skip_empty_area=False)
-    except CalamineError as error:
-        raise InputError(name, f"it cannot be read as a workbook ({error}). Save it as CSV.") from None
+    if data.startswith(_ZIP):
+        _check_archive(data, name)
+    rows = _chosen(_sheets(data, name, dialect.sheet), name)
     return "\n".join("\t".join(_text(cell, dialect.decimal or ".") for cell in row) for row in rows)
 
 
-def _chosen(workbook: "CalamineWorkbook", name: str, wanted: str | None) -> str:
-    return workbook.sheet_names[0]
+def _check_archive(data: bytes, name: str) -> None:
+    """Refuses what would unpack without bound. `zipfile` stops at a member's stated size, and checks its sum."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            members = archive.namelist()
+            if "xl/workbook.xml" not in members:
+                known = (kind for member, kind in _OTHER_ARCHIVES.items() if member in members)
+                raise InputError(name, f"this is {next(known, 'a ZIP archive. Unpack it.')}")
+            check_bytes(name, sum(member.file_size for member in archive.infolist()))
+            for member in archive.infolist():
+                with archive.open(member) as content:
+                    _check_part(content.read(member.file_size + 1), name)
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError):
+        raise InputError(name, "the workbook is damaged or cut off. Save or copy it again.") from None
+
+
+def _check_part(xml: bytes, name: str) -> None:
+    if b"<!ENTITY" in xml:
+        raise InputError(name, "the workbook declares XML entities, which are not read. Save it again from Excel.")
+    # Calamine fills the whole rectangle up to the furthest cell, however few cells hold a value.
+    rows, letters = 0, {b""}
+    for cell in _CELL.finditer(xml if b"sheetData" in xml else b""):
+        rows = max(rows, int(cell[2][:12]))
+        letters.add(cell[1][:8].upper())
+    columns = max(sum((code - 64) * 26**place for place, code in enumerate(reversed(column))) for column in letters)
+    check_size(name, rows * columns, MAX_CELLS, "cells, counting up to the furthest one")
+
+
+def _sheets(data: bytes, name: str, wanted: str | None) -> dict[str, Rows]:
+    """The wanted sheet, or else every visible one."""
+    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    try:
+        with CalamineWorkbook.from_filelike(io.BytesIO(data)) as workbook:
+            sheets = [sheet for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+            if wanted is None:
+                titles = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+            elif not (titles := [sheet.name for sheet in sheets if sheet.name.casefold() == wanted.casefold()]):
+                remedy = how_to_set("sheet", *(sheet.name for sheet in sheets))
+                raise InputError(name, f'the workbook has no sheet "{wanted}". {remedy}')
+            contents: dict[str, Rows] = {}
+            for title in titles:
+                contents[title] = [list(row) for row in workbook.get_sheet_by_name(title).to_python(False)]
+                check_size(name, sum(len(row) for rows in contents.values() for row in rows), MAX_CELLS, "cells")
+            return contents
+    except BaseException as error:
+        # A panic in Rust arrives as a BaseException whose class cannot be imported.
+        if isinstance(error, CalamineError | ValueError | OSError) or type(error).__name__ == "PanicException":
+            raise InputError(name, f"it cannot be read as a workbook ({error}). Save it as .xlsx or CSV.") from None
+        raise
+
+
+def _chosen(sheets: dict[str, Rows], name: str) -> Rows:
+    """The one sheet with a table on it. A cover sheet has at most a row with a number in it."""
+    filled = {title: rows for title, rows in sheets.items() if rows}
+    tables = {title: rows for title, rows in filled.items() if sum(map(_has_number, rows)) > 1} or filled
+    if len(tables) > 1:
+        raise InputError(name, f"the workbook has several sheets with data. {how_to_set('sheet', *tables)}")
+    return next(iter(tables.values()), [])
+
+
+def _has_number(row: list[object]) -> bool:
+    return any(re.fullmatch(r"[-+0-9.,eE]+", str(cell)) for cell in row)
 
 
 def _text(cell: object, decimal: str) -> str:
-    if isinstance(cell, float):
-        return repr(cell).removesuffix(".0").replace(".", decimal)
-    return _BREAKS.sub(" ", str(cell))
+    if not isinstance(cell, float):
+        return _BREAKS.sub(" ", str(cell))
+    # A fourth decimal keeps 1.234 from being taken for thousands.
+    return re.sub(r"(\.[0-9]{3})$", r"\g<1>0", repr(cell).removesuffix(".0")).replace(".", decimal)

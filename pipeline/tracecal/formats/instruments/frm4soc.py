@@ -12,7 +12,7 @@ from tracecal.formats.export import Export, Format, Spectrum
 from tracecal.formats.source import Source
 from tracecal.formats.wavelengths import ascending_nm
 
-_SIGNATURE = re.compile(r"^\s*!FRM4SOC_CP\W*?!(\w+)", re.IGNORECASE | re.MULTILINE)
+_SIGNATURE = re.compile(r"!frm4soc_cp[^\w!]*!(\w+)")
 _SECTION = re.compile(r"\s*\[(\w+)\]")
 _WIDTH, _WAVELENGTH = 10, 1
 _RAW = {"raw1": 6, "raw2": 8}  # Each is followed by its standard deviation.
@@ -42,7 +42,7 @@ class Sections:
 def read_sections(source: Source, kind: str) -> Sections:
     signature = _SIGNATURE.search(source.head)
     if signature and signature[1].upper() != kind:
-        raise source.error(f"this is an FRM4SOC {signature[1]} file. Give the instrument's {kind} file here.")
+        raise source.error(f"this is an FRM4SOC {signature[1].upper()} file. Give the instrument's {kind} file here.")
     starts: dict[str, int] = {}
     for index, line in enumerate(source.lines):
         if (found := _SECTION.match(line)) and starts.setdefault(found[1].upper(), index) != index:
@@ -83,4 +83,4 @@ def read(source: Source) -> Export:
     return Export("frm4soc-radcal", wavelength_nm, spectra, sections.text("DEVICE"), moment.problem)
 
 
-FORMAT = Format(lambda source: "!" in source.head and _SIGNATURE.search(source.head), read)
+FORMAT = Format(lambda source: _SIGNATURE.search(source.head), read)

@@ -22,6 +22,7 @@ _TITLES = {
     "ocean-spectrasuite": re.compile(r"SpectraSuite.*\s+\W?\+{10}", re.IGNORECASE),
     "ocean-oceanview": re.compile(r"^\W*Data from .* Node\W*$", re.IGNORECASE | re.MULTILINE),
 }
+_CUT_TITLE = re.compile(r".*(?:spectrasuite|ooibase32|jaz) .*file\s+\+{30}")
 # SpectraSuite translates its keys, but keeps their order.
 _SPECTRASUITE_KEYS = (
     "date",
@@ -47,9 +48,8 @@ _MODE_UNITS = {"Transmission": "%", "Reflection": "%", "Absorbance": "absorbance
 
 
 def recognises(source: Source) -> bool:
-    if ">>>>>" in source.head:
-        return re.search(r">>>>>.*<<<<<", source.head) is not None
-    return "Number of Pixels in" in source.head or "+" * 36 in source.head[:120] and _title(source.head) is not None
+    """A file that is cut off above its marker is still known by its title."""
+    return bool(re.search(r">>>>>.*[a-z].*<<<<<|>>>>>[^\x00-\x7f]", source.head) or _CUT_TITLE.match(source.head))
 
 
 def read(source: Source) -> Export:
@@ -143,8 +143,6 @@ def _columns(block: Block, header: Header, unit: str | None) -> dict[int, Column
 
 def _is_raw(block: Block, header: Header) -> bool:
     """The header does not name the mode, but every mode but Scope needs a stored dark."""
-    if graph := header.text("graph title"):
-        return "scope" in graph.lower()
     if header.flag("dark spectrum present") is not False or header.flag("reference spectrum present"):
         return False
     return bool(header.flag(".*electrical dark")) or not (block.columns[1] < 0).any()

@@ -1,0 +1,92 @@
+"""Avantes AvaSoft: the ASCII export of versions 7 and 8, and the export to Excel."""
+
+import re
+
+from tracecal.formats.block import read_block
+from tracecal.formats.cells import separator_of
+from tracecal.formats.export import Acquisition, Column, Export, Format, Role, assemble
+from tracecal.formats.header import read_header
+from tracecal.formats.labels import split_labels, unit_of
+from tracecal.formats.source import Source
+from tracecal.formats.units import normalise_unit
+
+_NAMES = re.compile(r'[\s"]*wave\s*"?(?:[;,\t]|\s\w)', re.IGNORECASE)
+_UNITS = re.compile(r'[\s"]*\[nm\]', re.IGNORECASE)
+_ROLES: dict[str, Role] = {
+    "sample": "sample",
+    "samples": "sample",
+    "dark": "dark",
+    "ref": "reference",
+    "reference": "reference",
+}
+# The signs for micro and squared are often lost with the code page, and the "per nm" is left out.
+_IRRADIANCE = re.compile(r"(?:u|[^a-z]{1,2})watt/cm[^/]{1,2}(?:/nm)?", re.IGNORECASE)
+
+
+def recognises(source: Source) -> bool:
+    return "data measured with spectrometer" in source.head or "int.time[ms]-->" in source.head
+
+
+def read(source: Source) -> Export:
+    return _read_excel(source) if "int.time[ms]-->" in source.head else _read_ascii(source)
+
+
+def _read_ascii(source: Source) -> Export:
+    top = source.find(_NAMES)
+    units_at = None if top is None else source.find(_UNITS, top)
+    if top is None or units_at is None:
+        cause = 'the headings "Wave" and "[nm]" are missing: the file is cut off, or not against wavelength.'
+        raise source.error(f"{cause} Export it again from AvaSoft, in nanometres.")
+    block = read_block(source, units_at + 1)
+    width = len(block.columns)
+    names = split_labels(source.lines[top], separator_of([source.lines[block.indices[0]]]), width)
+    names = [name.lower() for name in names if name]
+    units = re.findall(r"\[([^\]]*)\]", source.lines[units_at]) + [""] * width
+    if names[-1] == "scope" and len(names) == width + 1:  # Scope mode has a heading but no column of its own.
+        names.pop()
+    if names[-1] == "samples":  # A series that was stored in the spectrometer's memory.
+        names += names[-1:] * (width - len(names))
+    if len(names) != width:
+        cause = f"the rows have {width} cells, and the header has {len(names)}. Export the file again."
+        raise source.error(cause, block.indices[0])
+    columns = {index: _column(names[index], units[index], names) for index in range(1, width)}
+    header = read_header(source, top, block.decimal)
+    acquisition = Acquisition(
+        serial=header.text("data measured with"),
+        integration_time_s=header.seconds("integration time", "ms"),
+        moment=header.moment("date"),
+    )
+    return assemble("avantes", block, columns, acquisition)
+
+
+def _column(name: str, unit: str, names: list[str]) -> Column:
+    if role := _ROLES.get(name):
+        return Column(role, role, _unit(unit), dark_subtracted=False if "dark" in names else None)
+    return Column(name, "processed", _unit(unit), dark_subtracted=None if name == "scope" else True)
+
+
+def _unit(text: str | None) -> str | None:
+    if not text:
+        return None
+    return "uW/cm2/nm" if _IRRADIANCE.fullmatch(text) else normalise_unit(text)
+
+
+def _read_excel(source: Source) -> Export:
+    """Each column is a measurement, with its own cell in each line of the header."""
+    block = read_block(source)
+    header = read_header(source, block.top, block.decimal)
+    separator, count = separator_of([source.lines[block.indices[0]]]), len(block.columns) - 1
+    columns = {}
+    for position in range(count):
+        own = header.for_column(position, count, separator)
+        columns[position + 1] = Column(
+            own.text("filename") or f"scan_{position + 1}",
+            "sample",
+            _unit(unit_of(own.text("mode/unit") or "")),
+            integration_time_s=own.seconds(r"int\.time"),
+        )
+    serial = re.match(r"[0-9]{7}[A-Z][0-9]", block.labels[-1])
+    return assemble("avantes", block, columns, Acquisition(serial[0] if serial else None))
+
+
+FORMAT = Format(recognises, read)

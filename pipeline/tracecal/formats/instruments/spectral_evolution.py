@@ -1,0 +1,78 @@
+"""Spectral Evolution spectroradiometers (.sed), as DARWin writes them."""
+
+import re
+from dataclasses import replace
+
+from tracecal.formats.block import read_block
+from tracecal.formats.dates import read_moment
+from tracecal.formats.export import Acquisition, Column, Export, Format, Role, assemble
+from tracecal.formats.header import Header, read_header
+from tracecal.formats.source import Source
+from tracecal.formats.units import spectral_unit
+from tracecal.formats.wavelengths import wavelength_column
+
+_DATA = re.compile(r'[\s"]*data:[\s",;]*$', re.IGNORECASE)
+
+
+def recognises(source: Source) -> bool:
+    return "instrument:" in source.head and bool(re.search(r"columns \[[0-9]+\]:|\ndata:\s+wvl\s", source.head))
+
+
+def read(source: Source) -> Export:
+    top = source.find(_DATA)
+    if top is None:
+        raise source.cut_off('the line "Data:" is missing')
+    block = read_block(source, top + 1)
+    header = read_header(source, top, block.decimal)
+    if (channels := header.count("channels")) and len(block.indices) < channels:
+        raise source.cut_off(f"it has {len(block.indices)} of the {channels} channels that its header states")
+    if not all(block.labels):
+        raise source.error('the headings that begin with "Wvl" do not match the columns. Export it again.', top + 1)
+    axis = wavelength_column(tuple(block.labels))
+    columns = {
+        index: _column(label, header)
+        for index, label in enumerate(block.labels)
+        if index != axis and not label.lower().startswith("chan")
+    }
+    serial = re.search(r"_SN(\w+)", header.text("instrument") or "", re.IGNORECASE)
+    return assemble("spectral-evolution", block, columns, Acquisition(serial[1] if serial else None), axis)
+
+
+def _column(label: str, header: Header) -> Column:
+    name = label.lower()
+    role: Role = "reference" if "(ref" in name else "sample" if "(target" in name else "processed"
+    own = _of_scan(header, reference=role == "reference")
+    date, time = own.text("date"), own.text("time")
+    moment = read_moment(date and f"{date} {time or ''}", header.source.dialect.date_order)
+    # Normalised and calibrated values no longer depend on the exposure.
+    seconds = own.seconds("integration", "ms") if "counts" in name else None
+    return Column(label, role, _unit(name, header), integration_time_s=seconds, moment=moment)
+
+
+def _of_scan(header: Header, *, reference: bool) -> Header:
+    """A line lists the reference's values and then the target's, each for every detector. One is kept if all agree."""
+    fields = []
+    for field in header.fields:
+        values = [value.strip() for value in field.value.split(",")]
+        half = max(len(values) // 2, 1)
+        own = set(values[:half] if reference else values[-half:])
+        if len(own) == 1:
+            fields.append(replace(field, value=own.pop()))
+    return replace(header, fields=fields)
+
+
+def _unit(name: str, header: Header) -> str | None:
+    if "%" in name:
+        return "%"
+    if "[1.0]" in name:
+        return "1"
+    if "counts" in name:
+        return "counts"
+    if "dn" in name:
+        return "normalised counts"
+    quantity = "irradiance" if name.startswith("irr") else "radiance" if name.startswith("rad") else None
+    units = (spectral_unit(text) for text in (header.text("units") or "").split(","))
+    return next((unit.text for unit in units if unit and unit.quantity == quantity), None)
+
+
+FORMAT = Format(recognises, read)
