@@ -16,8 +16,9 @@ Array = NDArray[np.float64]
 
 STEARNS_A = 0.083
 STEP_TOLERANCE = 0.05
-BANDPASS_RELATIVE_U = 0.25
-"""The correction grows as the bandwidth squared, and the `bandwidth` check lets 20 % pass: 44 % / sqrt(3)."""
+BANDPASS_RELATIVE_U = 0.3
+"""The correction grows as the bandwidth squared, and the `bandwidth` check lets 20 % pass: 44 % / sqrt(3) = 0.25.
+The rest allows for the fourth-order term that the formula leaves out."""
 
 IN_BAND_PIXELS = 3
 STRAY_LIGHT_RELATIVE_U = 0.1 / np.sqrt(3)
@@ -152,9 +153,10 @@ class StrayLight(Correction):
         bridged = _bridged(values)
         # All entries of D err together, and d(A s) = -A dD A s for A = (I + D)^-1.
         own = bridged @ self._inverse.T @ self._scatter_u.T @ self._inverse.T
-        if (gaps := np.isnan(values)).any():
+        gaps = np.isnan(values)
+        if (pixels := np.flatnonzero(gaps.reshape(-1, self.size).any(axis=0))).size:
             # Added linearly, or it would cancel against a calibration that had no gap.
-            own += np.copysign(np.abs(bridged * gaps) @ np.abs(self._inverse).T, own)
+            own += np.copysign(np.abs(bridged * gaps)[..., pixels] @ np.abs(self._inverse[:, pixels]).T, own)
         return _voided(own, values)
 
     def _propagate(self, signal: Uncertain) -> Uncertain:
@@ -185,7 +187,7 @@ def _in_band(lsf: Array) -> NDArray[np.bool_]:
 
 def _inverse(spread: Array) -> Array:
     try:
-        inverse = np.linalg.inv(spread)
+        inverse = np.asarray(np.linalg.inv(spread), float)
     except np.linalg.LinAlgError:
         inverse = np.full(spread.shape, np.inf)
     if np.linalg.norm(inverse, np.inf) > LARGEST_GAIN:
@@ -216,7 +218,7 @@ def _voided(corrected: Array, measured: Array) -> Array:
     run = min(WIDEST_GAP_PIXELS + 1, measured.shape[-1])
     wide_gap = np.lib.stride_tricks.sliding_window_view(missing, run, axis=-1).all(axis=-1).any(axis=-1)
     void = wide_gap | np.isinf(measured).any(axis=-1)
-    return np.where(missing | void[..., None], np.nan, corrected)
+    return np.where(missing | np.expand_dims(void, -1), np.nan, corrected)
 
 
 def _content_key(name: str, *arrays: Array) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from types import MappingProxyType
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -54,7 +54,7 @@ class Band:
         # A spectrum need not cover the zeros with which a table is padded.
         first, last = np.flatnonzero(weights)[[0, -1]]
         used_nm = wavelength_nm[max(first - 1, 0) : last + 2].tolist()
-        weight = partial(np.interp, xp=wavelength_nm, fp=weights)
+        weight: Callable[..., Any] = partial(np.interp, xp=wavelength_nm, fp=weights)
         return cls(name, (used_nm[0], used_nm[-1]), unit, weight, tuple(used_nm))
 
 

@@ -5,7 +5,6 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias, Union
-from uuid import uuid4
 
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
@@ -15,9 +14,9 @@ from tracecal.uncertainty.budget import Component, components
 from tracecal.uncertainty.covariance import covariance
 from tracecal.uncertainty.coverage import coverage_factor, effective_dof, sum_of_squares
 from tracecal.uncertainty.derivatives import DERIVATIVES
-from tracecal.uncertainty.layers import Layer, Rearrangement, input_layer
+from tracecal.uncertainty.layers import ONE, Layer, Rearrangement, input_layer
 from tracecal.uncertainty.products import map_layer, map_values
-from tracecal.uncertainty.sources import Array, Matrix, Shape, Source
+from tracecal.uncertainty.sources import Array, Matrix, Shape, Source, new_identity
 from tracecal.uncertainty.superposition import contribution_and_dof, superpose
 
 Operand: TypeAlias = Union["Uncertain", ArrayLike]
@@ -39,8 +38,7 @@ class Uncertain:
 
     def __init__(self, value: Array, layers: Iterable[Layer] = ()) -> None:
         self._value = np.asarray(value)
-        with np.errstate(all="ignore"):
-            self._dependence = superpose(layers)
+        self._dependence = superpose(layers)
 
     @property
     def value(self) -> Array:
@@ -96,7 +94,7 @@ class Uncertain:
 
         It shares no error with the original, and refuses to combine its points: their correlation is lost.
         """
-        source = Source(name, uuid4().hex, False, "collapsed", self.size, "normal", np.ravel(self.dof))
+        source = Source(name, new_identity(), False, "collapsed", self.size, "normal", np.ravel(self.dof))
         return Uncertain(self._value, [input_layer(source, self._value, np.asarray(self.u))])
 
     @property
@@ -221,6 +219,8 @@ def as_uncertain(operand: Operand) -> Uncertain:
 
 def plain(values: Any) -> Array:
     """Real numbers as floats. A masked entry is NaN."""
+    if type(values) is np.ndarray and values.dtype == np.float64:
+        return values
     array = np.asanyarray(values)
     if array.dtype.kind not in "biuf":
         raise TypeError(f"expected real numbers, but got {type(values).__name__} of type {array.dtype}")
@@ -230,15 +230,15 @@ def plain(values: Any) -> Array:
 
 def _apply(ufunc: np.ufunc, *operands: Operand) -> Uncertain:
     """The law of propagation of uncertainty (GUM 5.1.2), as the chain rule."""
-    arguments = [as_uncertain(operand) for operand in operands]
-    values = [argument._value for argument in arguments]
+    # A plain operand is copied because it may become a sensitivity, which its owner must not be able to change.
+    values = [x._value if isinstance(x, Uncertain) else plain(x).copy() for x in operands]
     result = ufunc(*values)
     layers: list[Layer] = []
     with np.errstate(all="ignore"):
-        for argument, derivative in zip(arguments, DERIVATIVES[ufunc], strict=True):
-            if argument._dependence:
+        for operand, derivative in zip(operands, DERIVATIVES[ufunc], strict=True):
+            if isinstance(operand, Uncertain) and operand._dependence:
                 slope = np.asarray(derivative(*values, result))
-                layers += [layer.scaled(slope) for layer in argument._layers]
+                layers += operand._layers if slope is ONE else [layer.scaled(slope) for layer in operand._layers]
     return Uncertain(result, layers)
 
 

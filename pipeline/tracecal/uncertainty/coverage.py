@@ -24,7 +24,7 @@ def effective_dof(parts: Sequence[tuple[Array, Array]], u: Array) -> Array:
     """Welch-Satterthwaite (GUM G.2b) from pairs of contribution and degrees of freedom. Infinite where u is zero."""
     total, term = np.zeros(u.shape), np.empty(u.shape)
     for contribution, dof in parts:
-        if dof.ndim or np.isfinite(dof):
+        if dof.ndim or dof.item() < np.inf:
             np.divide(contribution, u, out=term)
             term *= term
             term *= term

@@ -4,17 +4,17 @@ Sources made with the same `key` are the same error, in this process or any othe
 """
 
 from typing import get_args
-from uuid import uuid4
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tracecal.uncertainty.arrays import Uncertain, plain
 from tracecal.uncertainty.covariance import decompose
-from tracecal.uncertainty.layers import Mixtures, compact, input_layer
-from tracecal.uncertainty.sources import Array, Distribution, Source, Structure
+from tracecal.uncertainty.layers import Mixtures, input_layer
+from tracecal.uncertainty.sources import Array, Distribution, Source, Structure, new_identity
 
 UNNAMED = "unnamed"
+DISTRIBUTIONS = get_args(Distribution)
 
 
 def common(
@@ -97,20 +97,22 @@ def _mean_and_deviations(readings: ArrayLike, name: str, axis: int) -> tuple[Arr
 
 
 def _estimate_and_u(value: ArrayLike, u: ArrayLike, name: str) -> tuple[Array, Array]:
-    value, u = plain(value), plain(u)
-    if (u < 0).any():
+    value, u = plain(value).copy(), plain(u).copy()
+    if np.count_nonzero(u < 0):
         raise ValueError(f"{name}: a standard uncertainty cannot be negative, but one is {np.nanmin(u):g}")
+    if u.shape in (value.shape, ()):
+        return value, u
     try:
-        shape = np.broadcast_shapes(value.shape, u.shape)
+        return np.broadcast_to(value, np.broadcast_shapes(value.shape, u.shape)), u
     except ValueError:
         raise ValueError(f"{name}: the values have the shape {value.shape}, but u has {u.shape}") from None
-    return np.broadcast_to(compact(value).copy(), shape), compact(u).copy()
 
 
 def _single_dof(dof: float, name: str) -> Array:
-    if np.ndim(dof):
+    single = plain(dof).copy()
+    if single.ndim:
         raise ValueError(f"{name}: only independent errors can differ in their degrees of freedom; give one number")
-    return plain(dof).copy()
+    return single
 
 
 def _source(
@@ -118,10 +120,10 @@ def _source(
 ) -> Source:
     if not isinstance(name, str) or not isinstance(key, str | None):
         raise TypeError(f"a source's name and key are strings, not {name!r} and {key!r}")
-    if distribution not in get_args(Distribution):
-        raise ValueError(f"{name}: unknown distribution {distribution!r}; use {', '.join(get_args(Distribution))}")
-    if not (dof >= 1).all():
+    if distribution not in DISTRIBUTIONS:
+        raise ValueError(f"{name}: unknown distribution {distribution!r}; use {', '.join(DISTRIBUTIONS)}")
+    if not (dof.min(initial=1) if dof.ndim else dof.item()) >= 1:
         raise ValueError(f"{name}: the degrees of freedom must be at least 1, not {dof.min():g}")
     if distribution == "t" and np.isinf(dof).any():
         raise ValueError(f"{name}: a t distribution needs its degrees of freedom; give dof")
-    return Source(name, uuid4().hex if key is None else key, key is not None, structure, size, distribution, dof)
+    return Source(name, new_identity() if key is None else key, key is not None, structure, size, distribution, dof)

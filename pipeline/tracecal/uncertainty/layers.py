@@ -68,8 +68,6 @@ class Layer:
         return Layer(self.source, sensitivity, self.u, self.estimate, self.rows, self.mixtures)
 
     def scaled(self, derivative: Array) -> "Layer":
-        if derivative is ONE:
-            return self
         return self.with_sensitivity(derivative if self.sensitivity is ONE else self.sensitivity * derivative)
 
     def kept(self, where: NDArray[np.bool_]) -> "Layer":
@@ -103,7 +101,7 @@ def input_layer(source: Source, value: Array, u: Array, mixtures: Mixtures | Non
     """The layer of an input quantity itself."""
     rows = FIRST_ROW if source.structure == "common" else np.arange(value.size).reshape(value.shape)
     known = np.isfinite(u)
-    if known.all():
+    if np.count_nonzero(known) == known.size:
         return Layer(source, ONE, u, value, rows, mixtures)
     return Layer(source, np.where(known, 1.0, np.nan), np.where(known, u, 1.0), value, rows, mixtures)
 

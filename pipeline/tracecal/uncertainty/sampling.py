@@ -2,16 +2,17 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tracecal.uncertainty.arrays import Uncertain, plain
-from tracecal.uncertainty.layers import Layer
+from tracecal.uncertainty.distributions import draw_errors
 from tracecal.uncertainty.sources import Array, Shape, Source
 
-NUMBERS_AT_ONCE = 2**16
+NUMBERS_AT_ONCE = 2**17
 """Arrays of this size stay in the processor's cache, and are long enough for threads to work side by side."""
 TRIAL_DRAWS = 7
 
@@ -21,16 +22,16 @@ class Sampler:
 
     def __init__(self, model: Callable[..., Any], inputs: Sequence[Any]) -> None:
         self._model, self._inputs = model, tuple(inputs)
-        self._quantities: list[Uncertain] = []
-        _substitute(self._inputs, self._quantities.append)
+        quantities: list[Uncertain] = []
+        _substitute(self._inputs, quantities.append)
         self._sources: dict[str, Source] = {}
-        for layer in (layer for quantity in self._quantities for layer in quantity._layers):
+        for layer in (layer for quantity in quantities for layer in quantity._layers):
             layer.source.require_correlations()
             self._sources.setdefault(layer.source.identity, layer.source).require_same(layer.source)
-        self._terms = {id(each): [_Term(layer) for layer in each._layers] for each in self._quantities}
+        self._prepared = [_Input(quantity) for quantity in quantities]
         self.shape: Shape = self._call(lambda quantity: quantity._value.copy()[()]).shape
-        self._ndim = max([len(self.shape), *(quantity.ndim for quantity in self._quantities)])
-        sizes = [each.size for each in self._quantities] + [each.size for each in self._sources.values()]
+        self._ndim = max([len(self.shape), *(quantity.ndim for quantity in quantities)])
+        sizes = [each.size for each in quantities] + [each.size for each in self._sources.values()]
         self.draws_at_once = max(NUMBERS_AT_ONCE // max(1, math.prod(self.shape), *sizes), 1)
         self._broadcasts = self._takes_many_draws()
 
@@ -51,14 +52,8 @@ class Sampler:
         return bool(np.isclose(found, expected, rtol=1e-14, atol=tolerance, equal_nan=True).all())
 
     def _draw(self, generator: "np.random.Generator", count: int) -> dict[int, Array]:
-        errors = {identity: source.draw(generator, count) for identity, source in self._sources.items()}
-        drawn = {}
-        for quantity in self._quantities:
-            values = np.broadcast_to(quantity._value, (count, *quantity.shape))
-            for term in self._terms[id(quantity)]:
-                values = values + term.deviations(errors, quantity.ndim)
-            drawn[id(quantity)] = values
-        return drawn
+        errors = {identity: draw_errors(source, generator, count) for identity, source in self._sources.items()}
+        return {id(each.quantity): each.values(errors, count) for each in self._prepared}
 
     def _all_at_once(self, drawn: dict[int, Array], count: int) -> Array:
         def aligned(quantity: Uncertain) -> Array:
@@ -81,20 +76,35 @@ class Sampler:
         return result._value
 
 
-class _Term:
-    """A layer, prepared for many draws."""
+class _Input:
+    """An uncertain array, prepared for many draws."""
 
-    def __init__(self, layer: Layer) -> None:
-        self._layer, self._contribution = layer, layer.contribution
-        self._in_order = np.array_equal(layer.rows.ravel(), np.arange(layer.row_count))
+    def __init__(self, quantity: Uncertain) -> None:
+        self.quantity = quantity
+        self._is_zero = not quantity._value.any()
+        self._terms = [
+            (layer, layer.contribution, np.array_equal(layer.rows.ravel(), np.arange(layer.row_count)))
+            for layer in quantity._layers
+        ]
 
-    def deviations(self, errors: dict[str, Array], ndim: int) -> Array:
-        layer = self._layer
-        unit = errors[layer.source.identity]
-        if layer.mixtures:
-            unit = unit @ layer.mixtures.matrix.T
-        chosen = unit if self._in_order else unit[:, layer.rows]
-        return chosen.reshape(len(unit), *(1,) * (ndim - layer.rows.ndim), *layer.rows.shape) * self._contribution
+    def values(self, errors: dict[str, NDArray[Any]], count: int) -> Array:
+        values = np.empty((count, *self.quantity.shape))
+        terms = self._unit_errors_and_sizes(errors, count)
+        np.multiply(*next(terms, (0.0, 0.0)), out=values)
+        for unit, size in terms:
+            values += unit * size
+        if not self._is_zero:
+            values += self.quantity._value
+        return values
+
+    def _unit_errors_and_sizes(self, errors: dict[str, NDArray[Any]], count: int) -> Iterator[tuple[Any, Any]]:
+        for layer, contribution, takes_all_in_order in self._terms:
+            unit = errors[layer.source.identity]
+            if layer.mixtures:
+                unit = unit @ layer.mixtures.matrix.T
+            chosen = unit if takes_all_in_order else unit[:, layer.rows]
+            shape = (count, *(1,) * (self.quantity.ndim - layer.rows.ndim), *layer.rows.shape)
+            yield chosen.reshape(shape).astype(float, copy=False), contribution
 
 
 def _substitute(item: Any, values_of: Callable[[Uncertain], Any]) -> Any:

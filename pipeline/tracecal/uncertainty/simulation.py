@@ -14,11 +14,11 @@ from tracecal.uncertainty.arrays import Uncertain
 from tracecal.uncertainty.coverage import coverage_factor, require_probability
 from tracecal.uncertainty.sampling import Sampler
 from tracecal.uncertainty.sources import Array
-from tracecal.uncertainty.tally import Batch, Bins, Tally
+from tracecal.uncertainty.tally import MOST_DRAWS, Batch, Tally
 
 PILOT_DRAWS = 100
-CHUNKS_PER_TASK = 8
-MOST_WAITING_TASKS = 32
+CHUNKS_PER_TASK = 4
+MOST_WAITING_TASKS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +48,11 @@ def monte_carlo(
 
     The result depends on `seed` but not on `workers`, the number of threads, which defaults to all cores.
     """
-    if draws < 2:
-        raise ValueError(f"a Monte Carlo run needs at least 2 draws, not {draws}")
+    if not 2 <= draws <= MOST_DRAWS:
+        raise ValueError(f"a Monte Carlo run takes from 2 to {MOST_DRAWS:,} draws, not {draws}")
     if workers is not None and workers < 1:
         raise ValueError(f"a Monte Carlo run needs at least 1 worker, not {workers}")
+    _keep_freed_memory()
     sampler = Sampler(model, inputs)
     per_task = CHUNKS_PER_TASK * sampler.draws_at_once
 
@@ -61,20 +62,22 @@ def monte_carlo(
             yield sampler.run(generator, min(sampler.draws_at_once, count - done))
 
     @np.errstate(all="ignore")
-    def task(start: int) -> Batch:
+    def task(start: int) -> list[Batch]:
+        # NumPy broadcasts over rows shorter than its buffer by copying them. `errstate` restores the size.
+        np.setbufsize(512)
         count = min(per_task, draws - start)
-        return Batch.joined([Batch.of(chunk, tally.bins) for chunk in chunks(1 + start // per_task, count)])
+        return [tally.batch(chunk) for chunk in chunks(1 + start // per_task, count)]
 
-    tally = Tally(Bins.around(np.concatenate(list(chunks(0, PILOT_DRAWS)))))
-    for batch in _in_order(task, range(0, draws, per_task), workers or _cores()):
-        tally.add(batch)
+    tally = Tally(np.concatenate(list(chunks(0, PILOT_DRAWS))))
+    for batches in _in_order(task, range(0, draws, per_task), workers or _cores()):
+        tally.add(batches)
     value, u = (moment.reshape(sampler.shape)[()] for moment in (tally.mean(), tally.standard_deviation()))
     return Simulation(value, u, draws, tally)
 
 
-def _in_order(task: Callable[[int], Batch], starts: range, workers: int) -> Iterator[Batch]:
+def _in_order(task: Callable[[int], list[Batch]], starts: range, workers: int) -> Iterator[list[Batch]]:
     """Like `Executor.map`, which would hold every result in memory. The order fixes the rounding of the sums."""
-    waiting: deque[Future[Batch]] = deque()
+    waiting: deque[Future[list[Batch]]] = deque()
     with ThreadPoolExecutor(workers) as pool:
         for start in starts:
             waiting.append(pool.submit(task, start))
@@ -82,6 +85,14 @@ def _in_order(task: Callable[[int], Batch], starts: range, workers: int) -> Iter
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
+
+
+def _keep_freed_memory() -> None:
+    """Once glibc has freed a block this large, it stops returning each chunk's arrays to the system (mallopt(3)).
+
+    Faulting them in again would take a quarter of the run. The block is never touched, so it costs nothing.
+    """
+    np.empty(30 * 2**20, np.uint8)
 
 
 def _cores() -> int:

@@ -1,5 +1,6 @@
 """A source of error: a set of uncorrelated errors of unit variance, with one name and one distribution."""
 
+import os
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -13,6 +14,10 @@ Matrix: TypeAlias = Any
 
 Distribution: TypeAlias = Literal["normal", "rectangular", "triangular", "arcsine", "t"]
 Structure: TypeAlias = Literal["common", "independent", "correlated", "collapsed"]
+
+
+def new_identity() -> str:
+    return os.urandom(16).hex()
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,18 +49,3 @@ class Source:
                 f"{self.name!r} was collapsed, so the correlation between its points is lost; "
                 "combine the points of the original array instead"
             )
-
-    def draw(self, generator: "np.random.Generator", count: int) -> Array:
-        """`count` rows of the errors (JCGM 101, 6.4). Student's t has unit scale, not unit variance (6.4.9)."""
-        shape = (count, self.size)
-        match self.distribution:
-            case "normal":
-                return generator.standard_normal(shape)
-            case "rectangular":
-                return generator.uniform(-np.sqrt(3), np.sqrt(3), shape)
-            case "triangular":
-                return np.sqrt(6) * (generator.random(shape) - generator.random(shape))
-            case "arcsine":
-                return np.sqrt(2) * np.cos(np.pi * generator.random(shape))
-            case "t":
-                return generator.standard_t(self.dof, shape)

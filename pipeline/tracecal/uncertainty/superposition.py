@@ -29,6 +29,7 @@ def superpose(layers: Iterable[Layer]) -> Dependence:
     return dependence
 
 
+@np.errstate(all="ignore")
 def _include(earlier: tuple[Layer, ...], layer: Layer) -> tuple[Layer, ...]:
     earlier[0].source.require_same(layer.source)
     for place, other in enumerate(earlier):

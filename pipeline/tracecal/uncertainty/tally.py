@@ -1,6 +1,8 @@
 """The moments and quantiles of many draws of an array, in memory that does not grow with the draws."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +10,7 @@ from numpy.typing import NDArray
 from tracecal.uncertainty.sources import Array
 
 BINS = 512
+MOST_DRAWS = 2**31 - 1
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Bins:
         np.divide(deviations, place, out=place)
         place *= BINS / 2
         place += BINS / 2
-        return place.astype(np.int16)
+        return place.astype(np.int16).clip(0, BINS - 1)
 
     def deviation_at(self, place: Array) -> Array:
         warped = place / (BINS / 2) - 1
@@ -43,57 +46,68 @@ class Bins:
 
 
 @dataclass(frozen=True)
-class Batch:
-    """Some draws, reduced to what a tally needs."""
+class Sums:
+    """Of the deviations of some draws from the bins' centre."""
 
+    draws: int
     total: Array
     total_of_squares: Array
-    places: NDArray[np.int16]
+    lowest: Array
+    highest: Array
 
     @classmethod
-    def of(cls, draws: Array, bins: Bins) -> "Batch":
-        deviations = draws - bins.centre
-        return cls(deviations.sum(axis=0), np.einsum("ij,ij->j", deviations, deviations), bins.of(deviations))
+    def of(cls, deviations: Array) -> "Sums":
+        squares = np.einsum("ij,ij->j", deviations, deviations)
+        return cls(len(deviations), deviations.sum(axis=0), squares, deviations.min(axis=0), deviations.max(axis=0))
 
-    @classmethod
-    def joined(cls, batches: list["Batch"]) -> "Batch":
-        return cls(
-            np.sum([batch.total for batch in batches], axis=0),
-            np.sum([batch.total_of_squares for batch in batches], axis=0),
-            np.concatenate([batch.places for batch in batches]),
+    def __add__(self, other: "Sums") -> "Sums":
+        return Sums(
+            self.draws + other.draws,
+            self.total + other.total,
+            self.total_of_squares + other.total_of_squares,
+            np.minimum(self.lowest, other.lowest),
+            np.maximum(self.highest, other.highest),
         )
 
 
-class Tally:
-    def __init__(self, bins: Bins) -> None:
-        self.bins, self.draws = bins, 0
-        points = len(bins.centre)
-        self._total, self._total_of_squares = np.zeros(points), np.zeros(points)
-        self._counts = np.zeros((points, BINS), np.int64)
+Batch: TypeAlias = tuple[Sums, NDArray[np.int16]]
+"""Some draws, reduced to their sums and the bin of each."""
 
-    def add(self, batch: Batch) -> None:
-        self.draws += len(batch.places)
-        self._total += batch.total
-        self._total_of_squares += batch.total_of_squares
-        # Point by point, so that the counts being raised stay in the processor's cache.
-        cells = np.add(batch.places.T.clip(0, BINS - 1), BINS * np.arange(len(self._counts))[:, None], order="C")
-        np.add.at(self._counts.reshape(-1), cells.reshape(-1), 1)
+
+class Tally:
+    def __init__(self, pilot: Array) -> None:
+        self._bins, points = Bins.around(pilot), pilot.shape[1]
+        self._sums = Sums(0, np.zeros(points), np.zeros(points), np.full(points, np.inf), np.full(points, -np.inf))
+        self._counts = np.zeros((points, BINS), np.int32)
+
+    def batch(self, draws: Array) -> Batch:
+        """The part of the work that threads can share."""
+        deviations = draws - self._bins.centre
+        return Sums.of(deviations), self._bins.of(deviations)
+
+    def add(self, batches: Sequence[Batch]) -> None:
+        starts = BINS * np.arange(len(self._counts))
+        for sums, places in batches:
+            self._sums += sums
+            np.add.at(self._counts.reshape(-1), (places + starts).reshape(-1), np.int32(1))
 
     def mean(self) -> Array:
-        return self._where_finite(self.bins.centre + self._total / self.draws)
+        return self._where_finite(self._bins.centre + self._sums.total / self._sums.draws)
 
     def standard_deviation(self) -> Array:
-        squares = np.maximum(self._total_of_squares - self._total**2 / self.draws, 0)
-        return self._where_finite(np.sqrt(squares / (self.draws - 1)))
+        sums = self._sums
+        squares = np.maximum(sums.total_of_squares - sums.total**2 / sums.draws, 0)
+        return self._where_finite(np.sqrt(squares / (sums.draws - 1)))
 
     def quantile(self, probability: float) -> Array:
         """NaN where it lies in an outermost bin, which has no end."""
-        rank, cumulative = probability * self.draws, self._counts.cumsum(axis=1)
+        rank, cumulative = probability * self._sums.draws, self._counts.cumsum(axis=1)
         cell = np.arange(len(cumulative)), (cumulative < rank).sum(axis=1)
         place = cell[1] + 1 - (cumulative[cell] - rank) / self._counts[cell]
-        deviation = np.where((place > 1) & (place < BINS - 1), self.bins.deviation_at(place), np.nan)
-        return self._where_finite(self.bins.centre + np.where(self._total_of_squares > 0, deviation, 0))
+        deviation = np.where((place > 1) & (place < BINS - 1), self._bins.deviation_at(place), np.nan)
+        # A bounded distribution fills only a part of its last bin.
+        return self._where_finite(self._bins.centre + deviation.clip(self._sums.lowest, self._sums.highest))
 
     def _where_finite(self, values: Array) -> Array:
         """A point has no result if the model failed there in any draw."""
-        return np.where(np.isfinite(self._total_of_squares), values, np.nan)
+        return np.where(np.isfinite(self._sums.total_of_squares), values, np.nan)
