@@ -65,6 +65,11 @@ def test_a_second_coupler_reduces_only_the_ratio_and_the_coupler_volume():
         assert both[name] == pytest.approx(np.hypot(long[name], short[name]) / 2 if separate else long[name])
 
 
+def test_a_frequency_listed_twice_in_a_coupler_is_refused():
+    with pytest.raises(ValueError, match="distinct frequencies"):
+        by_reciprocity(MICROPHONES, [simulated_coupler([250, 250], 638.53, 0.2)], APPARATUS, AMBIENT)
+
+
 def test_the_makers_coefficients_are_added():
     coupler = replace(LONG, coefficients=Coefficients(-0.016, 0.002, 0.0001), db_per_tenth_mm=0.03)
     deeper = replace(MICROPHONES[0], front_cavity_mm=common(0.52, 0.01, "length"))

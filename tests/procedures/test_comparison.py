@@ -91,6 +91,12 @@ def test_an_own_job_is_entered_at_the_nominal_frequencies_of_the_others(lab):
     assert lab.check("own").message == "job reciprocity has no value for mic-1 at 9000"
 
 
+def test_an_own_job_that_is_also_typed_into_the_results_warns(lab):
+    lab.edit(JOB, "weighted-mean", "least-squares")
+    lab.edit(JOB, '"Example laboratory"', '"B"')
+    assert lab.check("own").message == "B has results for mic-1 in the table too, and both count"
+
+
 def test_an_own_level_is_converted_to_the_comparisons_unit(lab):
     lab.edit(JOB, '"dB"', '"mV/Pa"')
     entry = own_entries(lab).iloc[1]

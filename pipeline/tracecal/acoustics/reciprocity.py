@@ -89,6 +89,10 @@ def by_reciprocity(
     """The sensitivity level of each of the three microphones."""
     if len(microphones) != 3 or not couplers:
         raise ValueError("give three microphones and at least one coupler")
+    for coupler in couplers:
+        count = len(np.unique(coupler.frequency_hz))
+        if len(coupler.frequency_hz) != count or [ratio.shape for ratio in coupler.ratio_db] != [(count,)] * 3:
+            raise ValueError("give each coupler distinct frequencies, and three ratios with a value at each")
     return [
         _mean([_terms(which, microphones, coupler, apparatus, ambient) for coupler in couplers], couplers)
         for which in range(3)

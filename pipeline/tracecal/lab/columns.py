@@ -5,7 +5,6 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from tracecal.errors import InputError
 from tracecal.formats import Table, read_table
 from tracecal.lab.folder import File
 from tracecal.lab.jobs import Job
@@ -13,11 +12,8 @@ from tracecal.lab.plausible import Plausible
 
 
 def open_table(file: File, job: Job, columns: Sequence[str]) -> Table:
-    """A table that has at least one row. `columns` are those that it may have."""
-    table = read_table(file.data, file.path, job.files.dialect(), expect=columns)
-    if not len(table):
-        raise InputError(file.path, "the table has no rows under its header.")
-    return table
+    """`columns` are those that the table may have."""
+    return read_table(file.data, file.path, job.files.dialect(), expect=columns)
 
 
 def refuse(table: Table, faulty: NDArray[np.bool_], cause: Callable[[int], str]) -> None:

@@ -67,4 +67,6 @@ class ComparisonJob(Job):
             raise ValueError('the key "method" is missing')
         elif self.same_laboratory_correlation and self.method != "least-squares":
             raise ValueError('same_laboratory_correlation is for the method "least-squares" only')
+        if len({(own.job, own.instrument) for own in self.own}) < len(self.own):
+            raise ValueError("two [[own]] sections enter the same results")
         return self

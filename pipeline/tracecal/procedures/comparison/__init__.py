@@ -1,10 +1,9 @@
 """`procedure = "comparison"`: reference values and degrees of equivalence, point by point."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
 
 from tracecal.comparisons import Comparison, ComparisonError, Equivalence, Link, Method, compare, link
@@ -14,13 +13,12 @@ from tracecal.lab.comparison import ComparisonJob
 from tracecal.lab.folder import File
 from tracecal.lab.jobs import job_path
 from tracecal.lab.sections import suggestion
+from tracecal.procedures.comparison import checks
 from tracecal.procedures.comparison.own import OwnJob
 from tracecal.procedures.comparison.readings import ComparisonReader, Degrees, Entries
 from tracecal.procedures.comparison.rows import Rows
 from tracecal.procedures.comparison.tables import ENTRIES, EQUIVALENCE, LINKS, PAIRS, REFERENCE_VALUES
 from tracecal.procedures.interface import Check, JobContext, OtherJob, Outcome, Procedure
-
-_NAMED_IN_A_MESSAGE = 10
 
 
 @dataclass(frozen=True)
@@ -53,14 +51,14 @@ def _as_published(inputs: Inputs) -> Outcome:
     degrees = reader.degrees(inputs.table)
     equivalence = Equivalence(degrees.laboratory, degrees.deviation, degrees.expanded_u)
     rows = Rows(inputs.name, inputs.job.unit, degrees.point).published(equivalence)
-    checks = [_consistency(rows, []), *_columns(reader)]
-    return Outcome({EQUIVALENCE.name: rows}, checks, inputs.job.quantity)
+    findings = [checks.consistency(rows, scattered=np.empty(0)), *checks.columns(reader.unused)]
+    return Outcome({EQUIVALENCE.name: rows}, findings, inputs.job.quantity)
 
 
 def _from_results(inputs: Inputs, method: Method, own_jobs: Mapping[str, OtherJob]) -> Outcome:
     job, reader = inputs.job, ComparisonReader(inputs.job)
     table, reported = reader.results(inputs.table)
-    own, missed = _own_entries(inputs, reader, reported, own_jobs)
+    own, own_warnings = _own_entries(inputs, reader, reported, own_jobs)
     entries = Entries.joined([reported, *own])
 
     points = np.unique(entries.point)
@@ -79,26 +77,26 @@ def _from_results(inputs: Inputs, method: Method, own_jobs: Mapping[str, OtherJo
         PAIRS.name: rows.pairs([comparison.pairs() for comparison in comparisons]),
     }
     scattered = points[[not comparison.reference.chi2.consistent for comparison in comparisons]]
-    checks = [_consistency(tables[EQUIVALENCE.name], scattered.tolist()), *_columns(reader)]
+    findings = [checks.consistency(tables[EQUIVALENCE.name], scattered), *checks.columns(reader.unused)]
     if links:
         tables[LINKS.name] = rows.links(links)
-        checks.append(_link_check(points[[not each.chi2.consistent for each in links]].tolist()))
+        findings.append(checks.link(disputed=points[[not each.chi2.consistent for each in links]]))
     if own:
-        checks.append(Check.of("own", "the lab's own results cover every point", warn=missed))
+        findings.append(Check.of("own", "the lab's own results cover every point", warn=own_warnings))
     repeated = any(comparison.results.laboratories.sizes.max() > 1 for comparison in comparisons)
     left_out = ["same_laboratory_correlation"] if repeated and job.same_laboratory_correlation is None else []
-    return Outcome(tables, checks, job.quantity, left_out)
+    return Outcome(tables, findings, job.quantity, left_out)
 
 
 def _own_entries(
     inputs: Inputs, reader: ComparisonReader, reported: Entries, jobs: Mapping[str, OtherJob]
-) -> tuple[list[Entries], list[str | None]]:
+) -> tuple[list[Entries], list[str]]:
     path = job_path(inputs.name)
     for own in inputs.job.own:
         if other := reader.other_spelling("laboratory", own.laboratory):
             raise InputError(path, f'the laboratory "{own.laboratory}" is also written "{other}". Use one spelling.')
     found = [OwnJob(own, jobs[own.job], path).entries(reported, inputs.job.unit) for own in inputs.job.own]
-    return [entries for entries, _ in found], [missed for _, missed in found]
+    return [entries for entries, _ in found], [warning for _, warnings in found for warning in warnings]
 
 
 def _compare(inputs: Inputs, method: Method, table: Table, entries: Entries, group: NDArray[np.intp]) -> Comparison:
@@ -141,35 +139,6 @@ def _at(point: float, points: NDArray[np.float64]) -> NDArray[np.bool_]:
 
 def _located(point: float, error: ComparisonError) -> str:
     return str(error) if np.isnan(point) else f"at the point {point:g}, {error}"
-
-
-def _consistency(equivalence: pa.Table, scattered: Sequence[float]) -> Check:
-    rows = equivalence.filter(~equivalence["consistent"].to_numpy()).to_pylist()
-    apart = [row["laboratory"] + ("" if row["point"] is None else f" at {row['point']:g}") for row in rows]
-    count = f"{len(apart)} of {len(equivalence)}"
-    findings = [
-        f"{count} results deviate by more than their expanded uncertainty: {_some(apart)}" if apart else None,
-        f"the results scatter more than their uncertainties explain{_where(scattered)}" if scattered else None,
-    ]
-    return Check.of("consistency", "every result is consistent with the reference value", warn=findings)
-
-
-def _link_check(disputed: Sequence[float]) -> Check:
-    finding = f"the linking laboratories disagree on the offset{_where(disputed)}" if disputed else None
-    return Check.of("link", "the linking laboratories agree on the offset", warn=[finding])
-
-
-def _columns(reader: ComparisonReader) -> list[Check]:
-    return [Check("columns", "warn", "; ".join(reader.unused))] if reader.unused else []
-
-
-def _where(points: Sequence[float]) -> str:
-    return "" if np.isnan(points).all() else f" at {_some([f'{point:g}' for point in points])}"
-
-
-def _some(names: Sequence[str]) -> str:
-    more = len(names) - _NAMED_IN_A_MESSAGE
-    return ", ".join(names[:_NAMED_IN_A_MESSAGE]) + (f" and {more} more" if more > 0 else "")
 
 
 PROCEDURE = Procedure(

@@ -10,6 +10,7 @@ from tracecal.acoustics import SAME_FREQUENCY, match_frequencies
 from tracecal.errors import InputError
 from tracecal.lab.comparison import OwnResult
 from tracecal.lab.sections import suggestion
+from tracecal.procedures.comparison.checks import at_points
 from tracecal.procedures.comparison.readings import Entries, Floats, same_unit
 from tracecal.procedures.interface import OtherJob
 
@@ -35,8 +36,8 @@ class OwnJob:
     job: OtherJob
     named_in: str
 
-    def entries(self, others: Entries, unit: str) -> tuple[Entries, str | None]:
-        """Its results at the points where others measured the artefact, and a warning if it lacks some of those."""
+    def entries(self, others: Entries, unit: str) -> tuple[Entries, list[str]]:
+        """Its results at the points where others measured the artefact, and what to warn of."""
         table = self._table()
         instrument = self._instrument(table)
         artefact = self._artefact(instrument, others)
@@ -56,10 +57,12 @@ class OwnJob:
             row=np.full(count, -1),
             own_job=np.full(count, self.job.name),
         )
-        missed = ", ".join(f"{each:g}" for each in point[~found][:10]) + (
-            " and more" if len(point) - count > 10 else ""
-        )
-        return entries, f"job {self.job.name} has no value for {instrument} at {missed}" if missed else None
+        warnings = []
+        if not found.all():
+            warnings.append(f"job {self.job.name} has no value for {instrument}{at_points(point[~found])}")
+        if np.any((others.laboratory == self.own.laboratory) & (others.artefact == artefact)):
+            warnings.append(f"{self.own.laboratory} has results for {instrument} in the table too, and both count")
+        return entries, warnings
 
     def _table(self) -> str:
         if self.job.state in ("failed", "unreadable"):
