@@ -17,12 +17,12 @@ def proportion(p):
     return pytest.approx(p, abs=3 * np.sqrt(p * (1 - p) / TRIALS))
 
 
-def regional_comparison(rng, systematic, bias=0.0, missing=0.3):
+def regional_comparison(rng, systematic):
     """Each laboratory measures three artefacts. All but the pilot miss some, and `systematic` is each one's error."""
-    measured = rng.random((6, 3)) >= missing
+    measured = rng.random((6, 3)) >= 0.3
     measured[0] = measured[np.arange(6), rng.integers(3, size=6)] = True
     error = np.sqrt(WITHIN) * systematic[:, None] + np.sqrt(1 - WITHIN) * rng.normal(size=(6, 3))
-    value = TRUTH + (U[:, None] * error + np.reshape(bias, (-1, 1)))
+    value = TRUTH + U[:, None] * error
     laboratory, artefact = np.nonzero(measured)
     options = {"artefact": artefact, "same_laboratory_correlation": WITHIN}
     return compare(NAMES[laboratory], value[measured], U[laboratory], "least-squares", **options)
@@ -42,18 +42,14 @@ def test_least_squares_covers_the_truth_with_missing_and_correlated_results():
     assert np.mean(consistent) == proportion(0.95)
 
 
-@pytest.mark.parametrize(
-    ("bias", "missing", "small_parent"),
-    [(np.zeros(6), 0.3, False), (np.zeros(6), 0.3, True), (np.array([0.05, -0.02, 0.1, 0.2, 0.15, -0.1]), 0.0, False)],
-    ids=["missing results", "small parent", "biased laboratories"],
-)
-def test_linking_covers_the_true_deviations(bias, missing, small_parent):
+@pytest.mark.parametrize("small_parent", [False, True])
+def test_linking_covers_the_truth_with_missing_and_correlated_results(small_parent):
     rng = np.random.default_rng(2)
     between, parent_u = 0.6, np.array([0.012, 0.018, 0.02, 0.02, 0.03])
     covered, consistent = [], []
     for _ in range(TRIALS):
         systematic, error = rng.normal(size=6), rng.normal(size=5)
-        regional = regional_comparison(rng, systematic, bias, missing)
+        regional = regional_comparison(rng, systematic)
         shared = between / np.sqrt(WITHIN)
         error[:2] = shared * systematic[:2] + np.sqrt(1 - shared**2) * error[:2]
         if small_parent:
@@ -61,12 +57,18 @@ def test_linking_covers_the_true_deviations(bias, missing, small_parent):
             degrees = parent.equivalence.deviation[:2], parent.equivalence.expanded_u[:2]
             linked = link(regional, ["A", "B"], *degrees, correlation=between, reference_u=parent.reference.u[0])
         else:
-            degrees = bias[:2] + (parent_u * error)[:2], 2 * parent_u[:2]
+            degrees = (parent_u * error)[:2], 2 * parent_u[:2]
             linked = link(regional, ["A", "B"], *degrees, correlation=between)
-        covered.append(abs(linked.equivalence.deviation - bias) <= linked.equivalence.expanded_u)
+        covered.append(linked.equivalence.consistent)
         consistent.append(linked.chi2.consistent)
     assert np.mean(covered, axis=0) == proportion(0.9545)
     assert np.mean(consistent) == proportion(0.95)
+
+
+def test_linking_recovers_the_biases_of_a_region_that_is_off_as_a_whole():
+    bias = np.array([0.05, -0.02, 0.1, 0.2, 0.15, 0.3])
+    linked = link(compare(NAMES, TRUTH[0] + bias, U), ["B", "A"], bias[[1, 0]], [0.03, 0.02], correlation=0.6)
+    assert linked.equivalence.deviation == pytest.approx(bias)
 
 
 def test_a_single_linking_laboratory_keeps_its_degree_of_equivalence_in_the_parent():

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import tracecal
 from procedures.sample_lab import SAMPLES, TEMPLATES, SampleLab
 
 JOB = "jobs/own-linked/job.toml"
@@ -102,6 +103,28 @@ def test_an_own_level_is_converted_to_the_comparisons_unit(lab):
     entry = own_entries(lab).iloc[1]
     assert entry.value == pytest.approx(1000 * 10 ** (-38.921 / 20), rel=3e-5)
     assert 20 * np.log10(1 + entry.u / entry.value) == pytest.approx(0.023, abs=5e-4)
+
+
+def test_a_comparison_follows_when_its_own_job_is_redone(lab):
+    tracecal.run(lab.root)
+    lab.edit("jobs/reciprocity/short.csv", "^1000,-32.16", "1000,-32.14")
+    summary = tracecal.run(lab.root)
+    assert (summary.processed, summary.unchanged, summary.failed) == (2, 4, 0)
+    entries = tracecal.open_results(lab.root).table("comparison_entries").query("own_job == 'reciprocity'")
+    assert list(entries.value) == pytest.approx([-38.914, -38.921 + 0.01, -38.317], abs=2e-4)
+
+
+def test_a_spectroradiometers_factors_or_curve_can_be_entered(tmp_path):
+    lab = SampleLab(SAMPLES / "spectroradiometer", tmp_path / "lab", "spectral")
+    job = 'procedure = "comparison"\ndate = 2026-05-04\nunit = "1"\nmethod = "weighted-mean"\nresults = "r.csv"\n'
+    own = '[[own]]\nlaboratory = "Us"\njob = "example-2026"\n'
+    lab.write("jobs/spectral/job.toml", job + own)
+    lab.write("jobs/spectral/r.csv", "laboratory,point,value,u\nA,320,1,0.01\n")
+    assert list(own_entries(lab).value) == pytest.approx([0.999855], abs=2e-6)
+    lab.edit("jobs/spectral/r.csv", "320", "525")
+    assert 'use table = "curve"' in lab.refusal()
+    lab.write("jobs/spectral/job.toml", job + own + 'table = "curve"')
+    assert list(own_entries(lab).value) == pytest.approx([0.99559], abs=1e-5)
 
 
 def test_own_instruments_stand_for_the_artefacts_of_their_name(lab):

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import tracecal
 from procedures.sample_lab import SAMPLES, TEMPLATES, SampleLab
 
 JOB = "jobs/half-inch-2026/job.toml"
@@ -139,6 +140,19 @@ def test_a_prepolarised_microphone_has_no_check_of_polarization(lab):
     lab.edit(MICROPHONE, "200.0", "0")
     lab.edit(JOB, "^polarization.*", "")
     assert lab.check("polarization") is None
+
+
+def test_a_corrected_certificate_redoes_just_the_jobs_that_used_it(lab):
+    add_an_earlier_job(lab, "january", "2026-01-20")
+    renewed = (lab.root / CALIBRATOR).read_text().replace("PISTON/2026", "RENEWED").replace("2026-01-10", "2026-03-01")
+    lab.write("standards/pistonphone/renewed.toml", renewed)
+    tracecal.run(lab.root)
+    correction = renewed.replace("RENEWED", "CORRECTED").replace("124.0", "124.1") + 'replaces = "RENEWED"'
+    lab.write("standards/pistonphone/corrected.toml", correction)
+    summary = tracecal.run(lab.root)
+    assert (summary.processed, summary.unchanged, summary.failed) == (1, 1, 0)
+    level_db = tracecal.open_results(lab.root).table("sensitivity").set_index("job").level_db
+    assert level_db.to_dict() == pytest.approx({"january": LEVEL_DB, "half-inch-2026": LEVEL_DB - 0.1}, abs=1e-3)
 
 
 def test_history_compares_with_the_last_calibration_that_passed(lab):
