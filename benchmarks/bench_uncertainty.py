@@ -14,11 +14,12 @@ WAVELENGTH_NM = np.linspace(300, 1000, POINTS)
 LAMP = 1e15 * WAVELENGTH_NM**-5 / np.expm1(1.4388e7 / (3100 * WAVELENGTH_NM))
 SIGNAL = 0.9 * LAMP
 ZEROS = np.zeros(POINTS)
+DRIFT, LAMP_RELATIVE_U = 0.000145, np.linspace(0.008, 0.004, POINTS)
 
 INPUTS = {
-    # name: value, u, structure, degrees of freedom
-    "certificate": (LAMP, 0.005 * LAMP, common, np.inf),
-    "drift": (0.0, 1e-4, common, np.inf),
+    # The components of the worked example. name: value, u, structure, degrees of freedom
+    "certificate": (LAMP, LAMP_RELATIVE_U * LAMP, common, np.inf),
+    "drift": (ZEROS + DRIFT, DRIFT * LAMP_RELATIVE_U, common, np.inf),
     "current": (ZEROS, 2e-4 * 650 / WAVELENGTH_NM, common, np.inf),
     "distance": (0.0, 4e-4, common, np.inf),
     "orientation": (0.0, 1e-3, common, np.inf),
@@ -125,7 +126,7 @@ def measurements():
     difference = np.abs(np.divide(*answers) - 1).max()
     yield f"  they differ by {difference:.1e} at most (target 1e-9)", difference < 1e-9
 
-    (ours, theirs), answers = race((our_monte_carlo, 2), (punpy_monte_carlo, 1), rounds=3)
+    (ours, theirs), answers = race((our_monte_carlo, 3), (punpy_monte_carlo, 1), rounds=4)
     times = f"{ours:.2f} s against punpy's {theirs:.2f} s"
     yield f"Monte Carlo, {DRAWS:,} draws: {times}, {theirs / ours:.1f} times as fast (target 6)", theirs / ours >= 6
     # Each u has a relative standard deviation of 1/sqrt(2 draws), so their ratio has 1/sqrt(draws).

@@ -30,6 +30,12 @@ def test_each_distribution_is_drawn_as_jcgm_101_defines_it(distribution, known):
         assert check.interval(p) == pytest.approx(known.interval(p), rel=0.01)
 
 
+def test_the_far_tails_of_a_normal_input_are_drawn():
+    draws, expected = 10_000_000, 2 * stats.norm.sf(4.4)
+    check = monte_carlo(lambda x: abs(x) > 4.4, [common(0, 1)], draws=draws, seed=1)
+    assert check.value == pytest.approx(expected, abs=3 * np.sqrt(expected / draws))
+
+
 def test_type_a_inputs_are_drawn_as_normal():
     check = monte_carlo(identity, [type_a([-1, 1])], draws=200_000, seed=1)
     assert check.interval() == pytest.approx((-1.96, 1.96), abs=0.02)
@@ -102,6 +108,16 @@ def test_derived_inputs_in_a_dataclass_vary_together():
 def test_a_model_that_sums_or_indexes_sees_one_draw_at_a_time(model):
     inputs = [independent(np.arange(1, 8), 0.01) + correlated(np.zeros(7), 1e-4 * (np.eye(7) + 1)), common(2, 0.01)]
     assert_allclose(monte_carlo(model, inputs, draws=3000, seed=1).u, model(*inputs).u, rtol=0.05, atol=1e-12)
+
+
+def test_a_few_points_of_a_long_array_keep_their_correlation():
+    x = independent(np.zeros(3000), np.linspace(1, 2, 3000)) + type_a(np.zeros((2, 3000)))
+    inputs = [x[[2999, 5, 5]], np.diff(x)[[2998, 5, 1000]], (x - x[::-1])[1:4].sum(), x[:0].sum()]
+
+    def model(a, b, c, nothing):
+        return a - b + c / 10 + nothing
+
+    assert_allclose(monte_carlo(model, inputs, draws=100_000, seed=1).u, model(*inputs).u, rtol=0.01)
 
 
 def test_a_small_uncertainty_on_a_large_value_is_not_lost_to_rounding():

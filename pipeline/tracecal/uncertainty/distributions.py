@@ -10,11 +10,18 @@ from numpy.typing import NDArray
 
 from tracecal.uncertainty.sources import Source
 
+FEW_DRAWS = 2000
+"""For fewer, one call of NumPy's own generator is quicker than the dozen of Box-Muller."""
 
-def draw_errors(source: Source, generator: "np.random.Generator", count: int) -> NDArray[np.floating[Any]]:
-    """One row for each draw. Student's t has unit scale, not unit variance (6.4.9)."""
-    shape, size = (count, source.size), count * source.size
+
+def draw_errors(
+    source: Source, which: NDArray[np.intp], generator: "np.random.Generator", count: int
+) -> NDArray[np.floating[Any]]:
+    """One row of the errors `which` for each draw. Student's t has unit scale, not unit variance (6.4.9)."""
+    shape, size = (count, len(which)), count * len(which)
     match source.distribution:
+        case "normal" if size < FEW_DRAWS:
+            return generator.standard_normal(shape)
         case "normal":
             return _normal(generator, size).reshape(shape)
         case "rectangular":
@@ -24,7 +31,7 @@ def draw_errors(source: Source, generator: "np.random.Generator", count: int) ->
         case "arcsine":
             return np.sin(_uniform(generator, size, np.pi)).reshape(shape) * np.float32(2**0.5)
         case "t":
-            return generator.standard_t(source.dof, shape)
+            return generator.standard_t(source.dof[which] if source.dof.ndim else source.dof, shape)
 
 
 def _uniform(generator: "np.random.Generator", size: int, half_width: float) -> NDArray[np.float32]:

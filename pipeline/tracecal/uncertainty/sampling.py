@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from tracecal.uncertainty.arrays import Uncertain, plain
 from tracecal.uncertainty.distributions import draw_errors
-from tracecal.uncertainty.sources import Array, Shape, Source
+from tracecal.uncertainty.layers import Layer
+from tracecal.uncertainty.sources import Array, Shape
 
 NUMBERS_AT_ONCE = 2**17
-"""Arrays of this size stay in the processor's cache, and are long enough for threads to work side by side."""
+"""Enough for threads to spend their time in NumPy, side by side, and few enough to keep each thread's memory small."""
 TRIAL_DRAWS = 7
 
 
@@ -24,14 +25,18 @@ class Sampler:
         self._model, self._inputs = model, tuple(inputs)
         quantities: list[Uncertain] = []
         _substitute(self._inputs, quantities.append)
-        self._sources: dict[str, Source] = {}
+        by_source: dict[str, list[Layer]] = {}
         for layer in (layer for quantity in quantities for layer in quantity._layers):
-            layer.source.require_correlations()
-            self._sources.setdefault(layer.source.identity, layer.source).require_same(layer.source)
-        self._prepared = [_Input(quantity) for quantity in quantities]
+            by_source.setdefault(layer.source.identity, []).append(layer)
+        needed = {identity: _needed_errors(layers) for identity, layers in by_source.items()}
+        self._sources = [(layers[0].source, needed[identity]) for identity, layers in by_source.items()]
+        self._quantities = [
+            (quantity, [_Term(layer, needed[layer.source.identity], quantity.ndim) for layer in quantity._layers])
+            for quantity in quantities
+        ]
         self.shape: Shape = self._call(lambda quantity: quantity._value.copy()[()]).shape
         self._ndim = max([len(self.shape), *(quantity.ndim for quantity in quantities)])
-        sizes = [each.size for each in quantities] + [each.size for each in self._sources.values()]
+        sizes = [quantity.size for quantity in quantities] + [len(errors) for errors in needed.values()]
         self.draws_at_once = max(NUMBERS_AT_ONCE // max(1, math.prod(self.shape), *sizes), 1)
         self._broadcasts = self._takes_many_draws()
 
@@ -52,8 +57,8 @@ class Sampler:
         return bool(np.isclose(found, expected, rtol=1e-14, atol=tolerance, equal_nan=True).all())
 
     def _draw(self, generator: "np.random.Generator", count: int) -> dict[int, Array]:
-        errors = {identity: draw_errors(source, generator, count) for identity, source in self._sources.items()}
-        return {id(each.quantity): each.values(errors, count) for each in self._prepared}
+        errors = {source.identity: draw_errors(source, needed, generator, count) for source, needed in self._sources}
+        return {id(quantity): _drawn_values(quantity, terms, errors, count) for quantity, terms in self._quantities}
 
     def _all_at_once(self, drawn: dict[int, Array], count: int) -> Array:
         def aligned(quantity: Uncertain) -> Array:
@@ -76,35 +81,45 @@ class Sampler:
         return result._value
 
 
-class _Input:
-    """An uncertain array, prepared for many draws."""
+class _Term:
+    """A layer, cut down to the errors that are drawn: `needed`, of those of its source."""
 
-    def __init__(self, quantity: Uncertain) -> None:
-        self.quantity = quantity
-        self._is_zero = not quantity._value.any()
-        self._terms = [
-            (layer, layer.contribution, np.array_equal(layer.rows.ravel(), np.arange(layer.row_count)))
-            for layer in quantity._layers
-        ]
+    def __init__(self, layer: Layer, needed: NDArray[np.intp], ndim: int) -> None:
+        self._identity, self.contribution = layer.source.identity, layer.contribution
+        self._shape = (1,) * (ndim - layer.rows.ndim) + layer.rows.shape
+        rows = np.unique(layer.rows) if layer.mixtures else needed
+        self._mixing = layer.mixtures.matrix[rows][:, needed].T if layer.mixtures else None
+        columns = np.searchsorted(rows, layer.rows.ravel())
+        self._columns = slice(None) if np.array_equal(columns, np.arange(len(rows))) else columns
 
-    def values(self, errors: dict[str, NDArray[Any]], count: int) -> Array:
-        values = np.empty((count, *self.quantity.shape))
-        terms = self._unit_errors_and_sizes(errors, count)
-        np.multiply(*next(terms, (0.0, 0.0)), out=values)
-        for unit, size in terms:
-            values += unit * size
-        if not self._is_zero:
-            values += self.quantity._value
-        return values
+    def unit_errors(self, errors: Mapping[str, NDArray[Any]]) -> NDArray[Any]:
+        unit = errors[self._identity] if self._mixing is None else errors[self._identity] @ self._mixing
+        return unit[:, self._columns].reshape(len(unit), *self._shape)
 
-    def _unit_errors_and_sizes(self, errors: dict[str, NDArray[Any]], count: int) -> Iterator[tuple[Any, Any]]:
-        for layer, contribution, takes_all_in_order in self._terms:
-            unit = errors[layer.source.identity]
-            if layer.mixtures:
-                unit = unit @ layer.mixtures.matrix.T
-            chosen = unit if takes_all_in_order else unit[:, layer.rows]
-            shape = (count, *(1,) * (self.quantity.ndim - layer.rows.ndim), *layer.rows.shape)
-            yield chosen.reshape(shape).astype(float, copy=False), contribution
+
+def _needed_errors(layers: Sequence[Layer]) -> NDArray[np.intp]:
+    """Those of one source's errors that reach any point. A few points of a long spectrum need only a few."""
+    needed = np.zeros(layers[0].source.size, bool)
+    for layer in layers:
+        layer.source.require_correlations()
+        layer.source.require_same(layers[0].source)
+        if layer.mixtures:
+            needed |= abs(layer.mixtures.matrix[np.unique(layer.rows)]).sum(axis=0) > 0
+        else:
+            needed[layer.rows] = True
+    return np.flatnonzero(needed)
+
+
+def _drawn_values(quantity: Uncertain, terms: Sequence[_Term], errors: Mapping[str, NDArray[Any]], count: int) -> Array:
+    shape = (count, *quantity.shape)
+    if not terms:
+        return np.broadcast_to(quantity._value, shape).copy()
+    values = np.multiply(terms[0].unit_errors(errors), terms[0].contribution, out=np.empty(shape))
+    for term in terms[1:]:
+        values += term.unit_errors(errors) * term.contribution
+    if quantity._value.any():
+        values += quantity._value
+    return values
 
 
 def _substitute(item: Any, values_of: Callable[[Uncertain], Any]) -> Any:

@@ -14,11 +14,11 @@ from tracecal.uncertainty.arrays import Uncertain
 from tracecal.uncertainty.coverage import coverage_factor, require_probability
 from tracecal.uncertainty.sampling import Sampler
 from tracecal.uncertainty.sources import Array
-from tracecal.uncertainty.tally import MOST_DRAWS, Batch, Tally
+from tracecal.uncertainty.tally import BINS, MOST_DRAWS, Sums, Tally
 
 PILOT_DRAWS = 100
-CHUNKS_PER_TASK = 4
-MOST_WAITING_TASKS = 16
+MOST_DEFAULT_WORKERS = 12
+"""Further threads would take memory and only queue for the interpreter."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ def monte_carlo(
 ) -> Simulation:
     """Run `model(*inputs)` with plain random draws in place of the uncertain arrays.
 
-    The result depends on `seed` but not on `workers`, the number of threads, which defaults to all cores.
+    The result depends on `seed` but not on `workers`, the number of threads, which defaults to all cores, up to 12.
     """
     if not 2 <= draws <= MOST_DRAWS:
         raise ValueError(f"a Monte Carlo run takes from 2 to {MOST_DRAWS:,} draws, not {draws}")
@@ -54,7 +54,8 @@ def monte_carlo(
         raise ValueError(f"a Monte Carlo run needs at least 1 worker, not {workers}")
     _keep_freed_memory()
     sampler = Sampler(model, inputs)
-    per_task = CHUNKS_PER_TASK * sampler.draws_at_once
+    # With fewer draws than bins, a task would spend its time on empty ones.
+    per_task = max(2 * BINS, sampler.draws_at_once)
 
     def chunks(stream: int, count: int) -> Iterator[Array]:
         generator = np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(stream,))))
@@ -62,26 +63,25 @@ def monte_carlo(
             yield sampler.run(generator, min(sampler.draws_at_once, count - done))
 
     @np.errstate(all="ignore")
-    def task(start: int) -> list[Batch]:
+    def task(start: int) -> Sums:
         # NumPy broadcasts over rows shorter than its buffer by copying them. `errstate` restores the size.
         np.setbufsize(512)
-        count = min(per_task, draws - start)
-        return [tally.batch(chunk) for chunk in chunks(1 + start // per_task, count)]
+        return tally.count(chunks(1 + start // per_task, min(per_task, draws - start)))
 
     tally = Tally(np.concatenate(list(chunks(0, PILOT_DRAWS))))
-    for batches in _in_order(task, range(0, draws, per_task), workers or _cores()):
-        tally.add(batches)
+    for sums in _in_order(task, range(0, draws, per_task), workers or min(_cores(), MOST_DEFAULT_WORKERS)):
+        tally.add(sums)
     value, u = (moment.reshape(sampler.shape)[()] for moment in (tally.mean(), tally.standard_deviation()))
     return Simulation(value, u, draws, tally)
 
 
-def _in_order(task: Callable[[int], list[Batch]], starts: range, workers: int) -> Iterator[list[Batch]]:
+def _in_order(task: Callable[[int], Sums], starts: range, workers: int) -> Iterator[Sums]:
     """Like `Executor.map`, which would hold every result in memory. The order fixes the rounding of the sums."""
-    waiting: deque[Future[list[Batch]]] = deque()
+    waiting: deque[Future[Sums]] = deque()
     with ThreadPoolExecutor(workers) as pool:
         for start in starts:
             waiting.append(pool.submit(task, start))
-            if len(waiting) >= min(2 * workers, MOST_WAITING_TASKS):
+            if len(waiting) >= 2 * workers:
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()

@@ -1,24 +1,28 @@
 """The moments and quantiles of many draws of an array, in memory that does not grow with the draws."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TypeAlias
+from functools import reduce
+from operator import add
+from threading import Lock
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tracecal.uncertainty.sources import Array
 
-BINS = 512
+BINS = 256
 MOST_DRAWS = 2**31 - 1
+POINTS_AT_ONCE = 2**15 // BINS
+"""Their counts fit the processor's cache, and the numbers of their bins fit 16 bits."""
 
 
 @dataclass(frozen=True)
 class Bins:
     """Bins for each point that reach to infinity: they are equally wide in d / (|d| + scale), for d = y - centre.
 
-    For a normal distribution a bin at the 95 % limits is 0.03 standard deviations wide, and interpolating within it
-    errs by far less than a million draws do.
+    For a normal distribution a bin at the 95 % limits is 0.06 standard deviations wide, and interpolating within it
+    errs by less than a million draws do.
     """
 
     centre: Array
@@ -70,26 +74,32 @@ class Sums:
         )
 
 
-Batch: TypeAlias = tuple[Sums, NDArray[np.int16]]
-"""Some draws, reduced to their sums and the bin of each."""
-
-
 class Tally:
     def __init__(self, pilot: Array) -> None:
         self._bins, points = Bins.around(pilot), pilot.shape[1]
         self._sums = Sums(0, np.zeros(points), np.zeros(points), np.full(points, np.inf), np.full(points, -np.inf))
         self._counts = np.zeros((points, BINS), np.int32)
+        self._lock = Lock()
 
-    def batch(self, draws: Array) -> Batch:
-        """The part of the work that threads can share."""
-        deviations = draws - self._bins.centre
-        return Sums.of(deviations), self._bins.of(deviations)
+    def count(self, chunks: Iterable[Array]) -> Sums:
+        """Counts the draws, from any thread and in any order. Their sums are rounded, so the caller adds those."""
+        sums, places = [], []
+        for draws in chunks:
+            deviations = draws - self._bins.centre
+            sums.append(Sums.of(deviations))
+            places.append(self._bins.of(deviations))
+        all_places = np.concatenate(places)
+        for start in range(0, len(self._counts), POINTS_AT_ONCE):
+            points = slice(start, start + POINTS_AT_ONCE)
+            counts = self._counts[points]
+            cells = all_places[:, points] + BINS * np.arange(len(counts), dtype=np.int16)
+            found = np.bincount(cells.ravel(), minlength=counts.size).reshape(counts.shape)
+            with self._lock:
+                counts += found
+        return reduce(add, sums)
 
-    def add(self, batches: Sequence[Batch]) -> None:
-        starts = BINS * np.arange(len(self._counts))
-        for sums, places in batches:
-            self._sums += sums
-            np.add.at(self._counts.reshape(-1), (places + starts).reshape(-1), np.int32(1))
+    def add(self, sums: Sums) -> None:
+        self._sums += sums
 
     def mean(self) -> Array:
         return self._where_finite(self._bins.centre + self._sums.total / self._sums.draws)
