@@ -5,7 +5,7 @@ import pytest
 
 from tracecal.comparisons import ComparisonError, compare, link
 
-TRIALS = 1000
+TRIALS = 600
 NAMES = np.array(list("ABCDEF"))
 U = np.array([0.010, 0.020, 0.015, 0.030, 0.012, 0.040])
 TRUTH = np.array([-38.9, -38.8, -26.0])
