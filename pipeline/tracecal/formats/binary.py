@@ -29,6 +29,6 @@ def refuse_known_binary(data: bytes, name: str) -> None:
 
 
 def refuse_control_characters(text: str, name: str) -> None:
-    if len(_CONTROL.findall(text, 0, _SAMPLE)) > 2:
+    if len(_CONTROL.findall(text, 0, _SAMPLE)) > 2 or (text.startswith("\x00") and "\n" not in text[:_SAMPLE]):
         advice = "a binary file of an unknown kind. Export it as text (CSV or ASCII) from the program that wrote it."
         raise InputError(name, f"this is {_AVASOFT if _AVASOFT_NAME.search(name) else advice}")

@@ -1,7 +1,6 @@
 """A line as cells: which separator a table uses, and splitting by it."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable
 
 SPACES = " "
@@ -11,21 +10,20 @@ SEPARATORS = ("\t", ";", "|", COMMA_SPACE, ",", WIDE_SPACES, SPACES)
 
 _QUOTED = re.compile(r'"[^"]*"')
 _SPACED_VALUES = re.compile(r'[\w."]\s+[-+−.\w"]')
-_DECIMAL_COMMAS_AND_COMMA_SPACE = re.compile(r"\s*-?\d+(?:,\d+)?(?:, +[-+]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?)+\s*")
 _WORDS = re.compile(r'"(?:[^"]|"")*"|\S+')
 _PADDING = " \t\u00a0\u202f\u200b\u3000\ufeff\f"
 
 
 def separator_of(rows: Iterable[str]) -> str:
     """The separator that most of these rows of numbers use."""
-    votes = Counter(map(_separator_of_row, rows))
-    if votes[COMMA_SPACE] and not votes[","]:
+    votes = [_separator_of_row(row) for row in rows]
+    if COMMA_SPACE in votes and "," not in votes:
         return COMMA_SPACE
-    return max(votes, key=votes.__getitem__, default=",")
+    return max(votes, key=votes.count, default=",")
 
 
 def _separator_of_row(row: str) -> str:
-    bare = _QUOTED.sub('""', row).strip(" ")
+    bare = (_QUOTED.sub('""', row) if '"' in row else row).strip(" ")
     for separator in ";|":
         if separator in bare:
             return separator
@@ -35,7 +33,8 @@ def _separator_of_row(row: str) -> str:
         return SPACES
     if "," not in bare:
         return "\t"
-    return COMMA_SPACE if _DECIMAL_COMMAS_AND_COMMA_SPACE.fullmatch(bare) else ","
+    # In "176,36, 32822,795", only the comma before a space separates.
+    return COMMA_SPACE if ", " in bare and "." not in bare else ","
 
 
 def split(line: str, separator: str) -> list[str]:

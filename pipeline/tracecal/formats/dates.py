@@ -47,7 +47,9 @@ def read_moment(text: str | None, order: DateOrder | None) -> Moment:
     """The wall-clock time: a zone is dropped, and a date alone stands for its midnight."""
     if not text:
         return NO_MOMENT
-    plain = unicodedata.normalize("NFKD", text[:100].lower()).encode("ascii", "ignore").decode()
+    plain = text[:100].lower()
+    if not plain.isascii():
+        plain = _in_ascii(plain)
     if compact := _COMPACT.fullmatch(plain):
         plain = "{}-{}-{} {}:{}:{}".format(*compact.groups("00"))
     clock = _CLOCK.search(plain)
@@ -60,6 +62,13 @@ def read_moment(text: str | None, order: DateOrder | None) -> Moment:
         remedy = how_to_set("date_order", "dmy", "mdy")
         return Moment(problem=f"The date {quoted(text)} is ambiguous: it may be {readings}. {remedy}")
     return Moment(datetime.combine(days[0], time_of_day))
+
+
+def _in_ascii(text: str) -> str:
+    """Without accents, with a space for any other sign, and with the afternoon of East Asian clocks as "pm"."""
+    half = " pm" if re.search("下午|午後|오후", text) else " am" if re.search("上午|午前|오전", text) else ""
+    letters = (letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
+    return "".join(letter if letter.isascii() else " " for letter in letters) + half
 
 
 def _time_of_day(clock: re.Match[str]) -> time | None:

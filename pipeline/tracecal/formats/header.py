@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from tracecal.formats.cells import split
 from tracecal.formats.dates import Moment, read_moment
@@ -44,8 +44,8 @@ class Header:
     decimal: DecimalMark | None = None
 
     def find(self, key: str) -> Field | None:
-        matches = re.compile(key).match
-        return next((field for field in self.fields if matches(field.key)), None)
+        position = _position(key, self._keys)
+        return None if position is None else self.fields[position]
 
     def text(self, key: str) -> str | None:
         field = self.find(key)
@@ -87,6 +87,10 @@ class Header:
                 fields.append(replace(field, value=values[position % len(values)]))
         return replace(self, fields=fields)
 
+    @cached_property
+    def _keys(self) -> tuple[str, ...]:
+        return tuple(field.key for field in self.fields)
+
     def _amount(self, number: str, index: int, *, in_seconds: bool) -> float | None:
         """Nothing integrates for thousands of seconds, but 1,500 ms is in doubt unless the table has that mark too."""
         if notation := shown_notation(number, None):
@@ -110,6 +114,12 @@ def read_header(source: Source, stop: int, decimal: DecimalMark | None = None) -
 def states_time_unit(field: Field) -> bool:
     duration = _DURATION.fullmatch(field.value.lower())
     return bool(duration and (_TIME_UNIT.fullmatch(duration[2].strip()) or _TIME_UNIT.search(field.key)))
+
+
+# The files of one instrument have the same keys and mostly the same lines.
+@lru_cache(maxsize=256)
+def _position(pattern: str, keys: tuple[str, ...]) -> int | None:
+    return next((position for position, key in enumerate(keys) if re.match(pattern, key)), None)
 
 
 @lru_cache(maxsize=256)

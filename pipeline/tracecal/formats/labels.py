@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 from tracecal.formats.cells import SEPARATORS, SPACES, WIDE_SPACES, split
 from tracecal.formats.units import nanometres_per, normalise_unit, spectral_unit
@@ -43,6 +44,12 @@ def is_unit(text: str) -> bool:
 
 def is_wavelength(label: str) -> bool:
     return _WAVELENGTH.match(name_of(label) or name_of(label.strip("[]()"))) is not None
+
+
+def with_units(names: Sequence[str], units: Sequence[str]) -> tuple[str, ...]:
+    """The headings of a header that gives its units in a second row."""
+    bare = (unit[1:-1] if unit.startswith(("(", "[")) else unit for unit in units)
+    return tuple(f"{name} [{unit}]" if unit else name for name, unit in zip(names, bare, strict=True))
 
 
 def split_labels(line: str, separator: str, count: int) -> list[str]:

@@ -7,7 +7,7 @@ from itertools import islice
 
 from tracecal.formats.cells import SPACES, holds_cells, is_blank, is_comment, separator_of, split
 from tracecal.formats.grid import Layout
-from tracecal.formats.labels import is_unit, is_wavelength, split_labels
+from tracecal.formats.labels import is_unit, is_wavelength, split_labels, with_units
 from tracecal.formats.notation import is_number, is_reading
 from tracecal.formats.source import Source
 
@@ -71,7 +71,7 @@ def _first_row(lines: list[str], first: int, start: int, separator: str, width: 
         numbers_follow = len(cells) == width and any(map(is_number, rest))
         before = split(lines[above[position + 1]], separator) if position + 1 < len(above) else []
         under_header = _names_wavelengths(tuple(before)) and not any(map(is_number, before))
-        mistyped = 2 * sum(map(str.isdigit, lead)) >= len(lead)
+        mistyped = lead[:1].isdigit() or 2 * sum(map(str.isdigit, lead)) >= len(lead)
         if not ((is_number(lead) and len(cells) <= width) or (numbers_follow and (mistyped or under_header))):
             break
         start = index
@@ -94,8 +94,7 @@ def _header(lines: list[str], first: int, start: int, separator: str, width: int
         return start, ()
     labels, *earlier = (_labels(lines[index], separator, width) for index in above)
     if earlier and len(earlier[0]) == len(labels) and _are_units(labels) and _names_wavelengths(earlier[0]):
-        units = (unit[1:-1] if unit.startswith(("(", "[")) else unit for unit in labels)
-        return above[1], tuple(f"{n} [{unit}]" if unit else n for n, unit in zip(earlier[0], units, strict=True))
+        return above[1], with_units(earlier[0], labels)
     if _names_wavelengths(labels) and (len(labels) == width or not any(map(is_number, labels))):
         if separator == SPACES and width == 2 < len(labels):
             return above[0], _two_labels(labels)

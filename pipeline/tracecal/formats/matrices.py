@@ -1,15 +1,17 @@
 """Square matrices: the covariance of a certificate and the line-spread functions of an instrument."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tracecal.formats.block import Block, read_block
+from tracecal.formats.cells import SPACES, split
 from tracecal.formats.dialect import UNSTATED, Dialect
-from tracecal.formats.grid import Floats
+from tracecal.formats.grid import Floats, Grid
 from tracecal.formats.instruments import frm4soc
-from tracecal.formats.notation import Notation
+from tracecal.formats.layout import find_layout
+from tracecal.formats.notation import is_number
 from tracecal.formats.source import Source, open_source
 
 # Two prints of one covariance to three digits differ by at most this part of the product of the uncertainties.
@@ -43,13 +45,14 @@ def read_stray_light(data: bytes, name: str, dialect: Dialect = UNSTATED) -> Str
 def read_covariance(data: bytes, name: str, dialect: Dialect, wavelength_nm: Floats) -> Floats:
     """The matrix in its printed unit and in the order of `wavelength_nm`, which may head its rows and columns."""
     source = open_source(data, name, dialect)
-    block = read_block(source)
-    rows, indices, size = block.columns.T, block.indices, len(wavelength_nm)
+    size = len(wavelength_nm)
+    block = _below_headings(source)
+    rows, indices = block.columns.T, block.indices
     across = down = None
     if len(rows) == size + 1:
         across, rows, indices = rows[0, -size:], rows[1:], indices[1:]
-    elif None not in (headings := [Notation().parse(label.replace(",", ".")) for label in block.labels[-size:]]):
-        across = None if np.isnan(np.array(headings)).any() else np.array(headings)
+    elif all(map(is_number, headings := block.labels[-size:])):
+        across = Grid(source, [""], [headings], [block.top] * size).finite_numbers(0)
     if rows.shape[1] == size + 1:
         down, rows = rows[:, 0], rows[:, 1:]
     if rows.shape != (size, size):
@@ -77,6 +80,15 @@ def check_covariance(source: Source, matrix: Floats, indices: Sequence[int]) -> 
         if wrong.any():
             row, column = np.argwhere(wrong)[0]
             raise source.error(f"entry {column + 1} of this row {cause}. Correct it.", indices[row])
+
+
+def _below_headings(source: Source) -> Block:
+    """Between spaces, the empty corner above the wavelengths leaves the first row a cell short."""
+    layout = find_layout(source)
+    first, last = (split(source.lines[index], layout.separator) for index in (layout.start, layout.stop - 1))
+    if layout.separator != SPACES or len(first) != len(last) - 1:
+        return read_block(source)
+    return replace(read_block(source, layout.start + 1), labels=["", *first], top=layout.start)
 
 
 def _order(source: Source, printed_nm: Floats, wavelength_nm: Floats, top: int) -> slice:

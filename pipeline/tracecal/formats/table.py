@@ -9,14 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tracecal.errors import InputError
-from tracecal.formats.cells import SEPARATORS, SPACES, holds_cells, is_blank, split
+from tracecal.formats.cells import SEPARATORS, SPACES, holds_cells, split
 from tracecal.formats.dialect import UNSTATED, Dialect, how_to_set
 from tracecal.formats.grid import Floats, Grid, Layout, read_grid
 from tracecal.formats.header import truth
-from tracecal.formats.labels import name_of, split_labels, unit_of
+from tracecal.formats.labels import name_of, split_labels, unit_of, with_units
+from tracecal.formats.notation import is_number
 from tracecal.formats.source import Source, open_source, quoted
 
-_MAX_LINES_ABOVE = 1000
+_MAX_LINES_ABOVE, _MAX_TITLES = 1000, 20
 # Units that end a column's name, by the spellings that `_unit_word` gives.
 _UNIT_WORDS = {"%": "percent", "%rh": "percent", "°c": "c", "ºc": "c", "degc": "c", "℃": "c"}
 _UNIT_ENDINGS = ("hz", "mv", "v", "kpa", "pa", "c", "percent", "db", "nm", "mm", "s")
@@ -97,34 +98,41 @@ def read_table(data: bytes, name: str, dialect: Dialect = UNSTATED, *, expect: S
 
 
 def _find_header(source: Source, known: set[str]) -> Layout:
-    def matches(labels: list[str]) -> int:
-        return len(known.intersection(_column_name(label, known) for label in labels))
+    def rank(layout: Layout) -> tuple[int, bool, bool]:
+        """A title may name the columns too, but it does not match the row below it, or it is a comment."""
+        named = known.intersection(_column_name(label, known) for label in layout.labels)
+        fits = len(layout.labels) == len(_first_row(source, layout.start, layout.separator)[1])
+        return len(named), fits, holds_cells(source.lines[layout.top])
 
-    lines = source.lines
-    filled = (index for index, line in enumerate(lines) if not is_blank(line))
-    best, most = None, 0
-    for index in islice(filled, _MAX_LINES_ABOVE):
-        line = lines[index].lstrip(" ").removeprefix("#")
-        words = set(re.findall(r"[^\W_]+", line.casefold()))
-        if not any(word.startswith(column.split("_")[0]) for word in words for column in known):
-            continue
-        below = next((lines[row] for row in range(index + 1, len(lines)) if holds_cells(lines[row])), "")
-        for separator in SEPARATORS:
-            width = len(split(below, separator))
-            labels = split_labels(line, separator, width) if separator == SPACES else split(line, separator)
-            # A title may name the columns too, but it does not match the row below it, or it is a comment.
-            score = 4 * matches(labels) and 4 * matches(labels) + 2 * (len(labels) == width) + holds_cells(lines[index])
-            if score > most:
-                best, most = Layout(separator, tuple(labels), index, index + 1, len(lines)), score
-    if best is None:
-        raise source.error(
-            f"no header was found. Put a row above the table that names its columns: {', '.join(sorted(known))}."
-        )
+    beginnings = {column.partition("_")[0] for column in known}
+    may_be_header = re.compile(rf"(?<![^\W_])(?:{'|'.join(beginnings)})", re.IGNORECASE).search
+    tops = (index for index, line in enumerate(source.lines[:_MAX_LINES_ABOVE]) if may_be_header(line))
+    layouts = (_layout(source, top, separator) for top in islice(tops, _MAX_TITLES) for separator in SEPARATORS)
+    best = max(layouts, key=rank, default=None)
+    if best is None or not rank(best)[0]:
+        names = ", ".join(sorted(known))
+        raise source.error(f"no header was found. Put a row above the table that names its columns: {names}.")
     return best
 
 
+def _layout(source: Source, top: int, separator: str) -> Layout:
+    """The table that has its header at `top`, with or without a row of units."""
+    line = source.lines[top].lstrip(" ").removeprefix("#")
+    index, below = _first_row(source, top + 1, separator)
+    labels = split_labels(line, separator, len(below)) if separator == SPACES else split(line, separator)
+    units = [_unit_word(f"[{cell.strip('[]()')}]") for cell in below]
+    if len(below) == len(labels) and set(units) & set(_UNIT_ENDINGS) and not any(map(is_number, below)):
+        return Layout(separator, with_units(labels, below), top, index + 1, len(source.lines))
+    return Layout(separator, tuple(labels), top, top + 1, len(source.lines))
+
+
+def _first_row(source: Source, start: int, separator: str) -> tuple[int, list[str]]:
+    index = next((index for index in range(start, len(source.lines)) if holds_cells(source.lines[index])), None)
+    return (start, []) if index is None else (index, split(source.lines[index], separator))
+
+
 def _column_name(label: str, known: set[str]) -> str:
-    """ "Frequency (Hz)" and "FrequencyHz" both name the column frequency_hz."""
+    """The column frequency_hz may also be headed "Frequency (Hz)" or "FrequencyHz"."""
     name = name_of(label)
     spellings = (f"{name}_{_unit_word(label)}".replace("_", ""), name.replace("_", ""))
     return next((column for spelling in spellings for column in known if column.replace("_", "") == spelling), name)

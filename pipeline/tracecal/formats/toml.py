@@ -22,7 +22,7 @@ _HINTS = (
     (r"[\u00a0\u200b]", "The line holds an invisible special space. Type it again."),
 )
 # "lamp\new.csv" is valid TOML, with a line break in it.
-_ESCAPE_IN_PATH = re.compile(r'^[^#\'"\n]*(?:"[^"\\\n]*"[^#\'"\n]*)*"[^"\\\n]*\\[btnfr][^"\s]*[.*]\w*"', re.MULTILINE)
+_ESCAPE_IN_PATH = re.compile(r'^[^#\'"\n]*(?:"[^"\\\n]*"[^#\'"\n]*)*"[^"\\\s]*\\[btnfr][^"\s]*[.*]\w*"', re.MULTILINE)
 
 
 def read_toml(data: bytes, name: str) -> dict[str, Any]:

@@ -48,6 +48,9 @@ def spectral_unit(text: str) -> SpectralUnit | None:
     divisors = _divisors(plain[power.end() :]) if power else None
     if power is None or divisors is None:
         return None
+    # MW means milliwatts where all is in capitals, but lamps are also certified in megawatts per cubic metre.
+    if "MW" in text and (not text.isupper() or any(exponent == 3 for _, exponent in divisors)):
+        return None
     watts = f"{power[1]}W"
     per_steradian = ("sr", 1) in divisors
     if per_steradian:
@@ -78,7 +81,6 @@ def nanometres_per(text: str) -> float | None:
 
 @lru_cache(maxsize=1024)
 def _plain(text: str) -> str:
-    """Lower case loses nothing, since no lamp is certified in megawatts."""
     plain = unicodedata.normalize("NFKC", text).lower().translate(_SPELLING).replace("**", "").strip()
     if re.fullmatch(r"\[[^\[\]]*\]|\([^()]*\)", plain):
         plain = plain[1:-1].strip()

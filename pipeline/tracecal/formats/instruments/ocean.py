@@ -16,6 +16,8 @@ from tracecal.formats.source import Source, quoted
 
 # The words of a marker are translated, but its arrows are not.
 _MARKER = re.compile(r'[\s",;]*>>>>>')
+_ANOTHER_SPECTRUM = re.compile(r">>>>>Begin (?:Processed )?Spectral")
+_STAMPED_ROW = re.compile(r"[^\t]*[0-9]:[0-9]{2}:[0-9][^\t]*\t")
 _TITLES = {
     "ocean-ooibase32": re.compile(r"OOIBase32 Version", re.IGNORECASE),
     "ocean-jaz": re.compile(r"^\W*Jaz [\w ]*File", re.IGNORECASE | re.MULTILINE),
@@ -100,11 +102,9 @@ def _require_wavelengths(header: Header) -> None:
 def _end(source: Source, begin: int) -> int | None:
     """The closing marker. It is usually the last line, but a Jaz adds its calibration after it."""
     rest = "\n".join(source.lines[begin + 1 :])
-    position = rest.find(">>>>>")
-    if position < 0:
-        return None
-    end = len(source.lines) - 1 - rest.count("\n", position)
-    if re.search(r">>>>>Begin (?:Processed )?Spectral", rest[position:], re.IGNORECASE):
+    position = rest.find(">")
+    end = None if position < 0 else source.find(_MARKER, len(source.lines) - 1 - rest.count("\n", position))
+    if end is not None and _ANOTHER_SPECTRUM.search(rest, position):
         raise source.error("a second spectrum follows the first. Save each in a file of its own.", end)
     return end
 
@@ -149,7 +149,7 @@ def _is_raw(block: Block, header: Header) -> bool:
 
 
 def _is_time_series(source: Source, begin: int) -> bool:
-    return any(line.startswith("\t") and line.count("\t") > 10 for line in source.lines[begin + 1 : begin + 2])
+    return any(_STAMPED_ROW.match(line) for line in source.lines[begin + 2 : begin + 3])
 
 
 def _time_series(source: Source, begin: int, unit: str | None) -> tuple[Block, dict[int, Column]]:
@@ -158,7 +158,7 @@ def _time_series(source: Source, begin: int, unit: str | None) -> tuple[Block, d
     check_size(source.name, sum(source.lines[index].count("\t") for index in indices), MAX_CELLS, "cells")
     rows = [split(source.lines[index].rstrip(), "\t") for index in indices]
     wavelengths = [cell for cell in rows[0] if cell] if rows else []
-    if len(rows) < 2 or any(len(row) != len(rows[0]) for row in rows):
+    if len(rows) < 2 or not wavelengths or any(len(row) != len(rows[0]) for row in rows):
         raise source.cut_off(f"not every spectrum has a value at each of the {len(wavelengths)} wavelengths")
     size = len(wavelengths)
     grids = [

@@ -1,0 +1,177 @@
+"""Simulated files, written by hand to stand for the modes of each family that no real sample shows."""
+
+OOIBASE32 = """OOIBase32 Version 2.0.0.5 Data File
+++++++++++++++++++++++++++++++++++++
+Date: 03-24-2014, 15:00:04
+User: simulated
+Spectrometer Serial Number: USB2E1
+Spectrometer Channel: Master
+Integration Time (msec): 50
+Spectra Averaged: 1
+Correct for Electrical Dark: Enabled
+Number of Pixels in File: 2
+>>>>>Begin Spectral Data<<<<<
+400.00\t1.500
+500.00\t2.500
+>>>>>End Spectral Data<<<<<
+"""
+SPECTRASUITE_FRENCH = """Fichier de données SpectraSuite
+++++++++++++++++++++++++++++++++++++
+Date: Mon Mar 24 15:00:04 CET 2014
+Utilisateur: simulated
+Spectre d'obscurité présent: Non
+Spectre de référence présent: Non
+Nombre de spectres: 1
+Spectromètres: USB2E1
+Temps d'intégration (usec): 50000 (USB2E1)
+Spectres moyennés: 1 (USB2E1)
+Lissage: 0 (USB2E1)
+Correction du noir électrique: Non (USB2E1)
+Lampe activée: Non (USB2E1)
+Correction de non-linéarité: Oui (USB2E1)
+Correction de lumière parasite: Non (USB2E1)
+Nombre de pixels: 2048
+>>>>>Début des données<<<<<
+400,00\t1,50
+500,00\t2,50
+>>>>>Fin des données<<<<<
+"""
+_OCEANVIEW = """Data from USB2E1_1.txt Node
+
+Date: Mon Mar 24 15:00:04 GMT+01:00 2014
+Spectrometer: USB2E1
+Integration Time (sec): 5.000000E-2
+XAxis mode: Wavelengths
+Number of Pixels in Spectrum: 2
+>>>>>Begin Spectral Data<<<<<
+"""
+OCEANVIEW = _OCEANVIEW + "400\t1.5\n500\t2.5\n"
+OCEANVIEW_SERIES = _OCEANVIEW + (
+    "\t\t400\t500\n2014-03-24 15:00:04.0\t1395669604000\t1.5\t2.5\n2014-03-24 15:00:05.0\t1395669605000\t3\t4\n"
+)
+JAZ = """Jaz Data File
+++++++++++++++++++++++++++++++++++++
+Date: Mon Mar 24 15:00:04 2014
+Dark Spectrum Present: No
+Reference Spectrum Present: No
+Processed Spectrum Present: No
+Spectrometers: JAZA1
+Integration Time (usec): 50000 (JAZA1)
+>>>>>Begin Processed Spectral Data<<<<<
+W\tD\tR\tS\tP
+400.0\t0.0\t0.0\t1.5\t0.0
+500.0\t0.0\t0.0\t2.5\t0.0
+>>>>>End Processed Spectral Data<<<<<
+"""
+AVASOFT_SCOPE = """
+Integration time [ms]:  50,000
+Averaging Nr. [scans]: 1
+Data measured with spectrometer [name]: 0000001U1
+Wave   ;Sample   ;Dark     ;Reference;Scope
+[nm]   ;[counts] ;[counts] ;[counts]
+
+400,000;   1,500;   0,100;   9,000
+500,000;   2,500;   0,200;   9,000
+"""
+AVASOFT_IRRADIANCE = """simulated
+Integration time: 50.00 ms
+Data measured with spectrometer name: 0000001U1
+Wave   ,Dark     ,Ref      ,Sample   ,Absolute Irradiance  ,Photon Counts
+[nm]   ,[counts] ,[counts] ,[counts] ,[µWatt/cm²/nm]       ,[µMol/s/m²/nm]
+400.00,0,9,1.5,17.9,0.32
+500.00,0,9,2.5,18.9,0.33
+"""
+AVASOFT_EXCEL = """Filename-->;A.ROH;B.ROH
+Mode/Unit-->;Scope[counts];Scope[counts]
+Int.time[ms]-->;50;200
+NrOfAverages-->;1;1
+Wavelength[nm];0000001U1;0000001U1
+400;1,5;6
+500;2,5;10
+"""
+ASD = """Text conversion of header file simulated.asd
+The instrument number was  1/1
+Spectrum saved: 03/04/2014 at 15:00:04
+Integration time : 50
+VNIR channel 1 wavelength = 400 wavelength step = 100
+xmin = 400 xmax= 500
+10 dark measurements taken Tue Mar 04 14:58:00 2014
+Spectrum file is reflectance data
+Wavelength\tsimulated.asd
+400\t 1,5
+500\t 2,5
+"""
+_JCAMP = """##TITLE=simulated
+##JCAMP-DX=4.24 $$ a comment
+##DATE=14/03/24
+##TIME=15:00:04
+##XUNITS={}
+##YUNITS=ABSORBANCE
+##YFACTOR=0.5
+##FIRSTX={}
+##LASTX={}
+##NPOINTS={}
+{}
+##END=
+"""
+JCAMP_PAIRS = _JCAMP.format("MICROMETERS", 0.4, 0.5, 2, "##XYPOINTS=(XY..XY)\n0.4,3; 0.5,5")
+JCAMP_DESCENDING = _JCAMP.format("NANOMETERS", 500, 400, 2, "##XYDATA=(X++(Y..Y))\n500 5+3")
+
+
+def jcamp_of_ten_points(table):
+    return _JCAMP.format("NANOMETERS", 401, 410, 10, f"##XYDATA=(X++(Y..Y))\n{table}")
+
+
+LI1800 = '"FILE:SIM"\n"REM: "\n"LIMS: 400- 500NM"\n"INT:100NM"\n"DATE:03/24 15:00"\n 400  1.5E+00\n 500  2.5E+00\n'
+MACAM = "@24/3/2014\n@15:00:04\n#simulated\n 4.0E+02\n 1.5E+00\n 5.0E+02\n 2.5E+00\n"
+STELLARNET = (
+    '" File: simulated\n" SCOPE->  Wave:400.00nm  Pix:1  Val: 1.5  Time:50ms  Avg:1\n 400.00  1.5\n 500.00  2.5\n'
+)
+SPECTRAL_EVOLUTION = """Instrument: PSR-1100_SN1 [1]
+Date: 03/24/2014,03/24/2014
+Time: 14:59:00,15:00:04
+Integration: 20,50
+Units: W/m^2/nm
+Channels: 2
+Columns [5]:
+Data:
+Chan.#\tWvl\tRaw Counts (Target)\tIrr. (Ref.)\tTgt./Ref. [1.0]
+0\t400.0\t1.5\t3.0\t0.5
+1\t500.0\t2.5\t5.0\t0.5
+"""
+WASATCH_EXPORT = """ENLIGHTEN Version,4.1.6
+Serial Number,,,WP-1,,WP-1,
+Technique,,,Scope,,Scope,
+Integration Time,,,50,,200,
+Timestamp,,,2014-03-24 15:00:04,,2014-03-24 15:00:09,
+Pixel Count,,,2,,2,
+
+Pixel,Wavelength,Wavenumber,Processed,Dark,Processed,Dark
+0,400.00,0.0,1.5,7,6,8
+1,500.00,5000.0,2.5,7,10,8
+"""
+SEKONIC = """Date Saved;24.03.2014 15:00:04
+Title;simulated
+Measuring Mode;Flash
+
+Spectral Data 380[nm];1,5
+Spectral Data 780[nm];2,5
+"""
+UPRTEK = "Model Name\tMK350S\nSerial Number\t1\nTime\t2014/03/24_15:00:04\nI-Time\t50\n380nm\t1,5\n780nm\t2,5\n"
+TM27 = """<?xml version="1.0"?>
+<IESTM2714 xmlns="iestm2714" version="1.0">
+<SpectralDistribution><SpectralQuantity>irradiance</SpectralQuantity>
+<SpectralData wavelength="400">1.5</SpectralData>
+<SpectralData wavelength="500">2.5</SpectralData>
+</SpectralDistribution></IESTM2714>
+"""
+RADCAL = """!FRM4SOC_CP
+!RADCAL
+[device]
+SIM_1
+[CALDATA]
+0 0 4 0 12 0 50 0 25 0
+1 400 0.7 1 0 0 1.5 0 1.6 0
+2 500 0.8 1 0 0 2.5 0 2.6 0
+[END_OF_CALDATA]
+"""

@@ -1,0 +1,52 @@
+"""The short cut must give Python's own float for every cell, or leave the table alone."""
+
+import random
+from decimal import Decimal
+
+import numpy as np
+import pytest
+
+from tracecal.formats import Dialect
+from tracecal.formats.fast import clean_numbers
+from tracecal.formats.grid import Layout, read_grid
+from tracecal.formats.source import Source
+
+
+def table(lines, separator, decimal=None):
+    return Source("file", lines, "", Dialect(decimal)), Layout(separator, (), 0, 0, len(lines))
+
+
+def assert_exact(cells):
+    columns, _ = clean_numbers(*table([f"400,{cell}" for cell in cells], ","))
+    assert columns[1].tobytes() == np.array([float(cell) for cell in cells]).tobytes()
+
+
+@pytest.mark.parametrize("spelling", ["{!r}", "{:.2f}", "{:+.6E}", "{:.18e}", "{:.25f}", " {:12.5g} "])
+def test_every_bit_is_that_of_pythons_float(spelling):
+    rng = np.random.default_rng(1)
+    values = rng.normal(size=20_000) * 10.0 ** rng.integers(-30, 30, 20_000)
+    assert_exact([spelling.format(value) for value in [*values.tolist(), 0.0, -0.0, 5e-324, 1e308]])
+
+
+def test_numbers_near_the_middle_of_two_doubles_round_as_pythons_float():
+    values = np.random.default_rng(2).uniform(1, 8, 10_000).tolist()
+    assert_exact([f"{Decimal(value) + Decimal(np.spacing(value)) / 2:.18f}" for value in values])
+
+
+def test_whatever_the_short_cut_accepts_the_careful_path_reads_alike():
+    rng, accepted = random.Random(3), 0
+    for _ in range(12_000):
+        separator = rng.choice(["\t", ";", ",", ", ", " "])
+        cells = [
+            "".join(rng.choices(["1", "234", "0", *".,-+eE \t"], [9, 9, 3, 3, *[1] * 7], k=rng.randint(1, 4)))
+            for _ in "ab"
+        ]
+        source, layout = table(
+            [f"{400 + row}{separator}{cell}" for row, cell in enumerate(cells)], separator, rng.choice([None, ".", ","])
+        )
+        if clean := clean_numbers(source, layout):
+            grid = read_grid(source, layout)
+            careful = np.array([grid.numbers(column) for column in range(len(grid.columns))])
+            assert clean[0].tobytes() == careful.tobytes(), source
+            accepted += 1
+    assert accepted > 1000

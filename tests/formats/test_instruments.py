@@ -1,0 +1,134 @@
+"""The modes, languages and faults of each family, on simulated files whose first sample is 1.5 and 2.5."""
+
+import random
+from datetime import datetime
+
+import pytest
+
+from formats import simulated
+from formats.outcomes import damaged, refusal, run
+from tracecal.errors import InputError
+from tracecal.formats import read_export
+
+SAVED = datetime(2014, 3, 24, 15, 0, 4)
+# name: format, roles, and the first sample's unit, integration time and time
+FAMILIES = {
+    "OOIBASE32": ("ocean-ooibase32", "sample", None, 0.05, SAVED),
+    "SPECTRASUITE_FRENCH": ("ocean-spectrasuite", "sample", "counts", 0.05, SAVED),
+    "OCEANVIEW": ("ocean-oceanview", "sample", None, 0.05, SAVED),
+    "OCEANVIEW_SERIES": ("ocean-oceanview", "sample sample", None, 0.05, SAVED),
+    "JAZ": ("ocean-jaz", "sample", "counts", 0.05, SAVED),
+    "AVASOFT_SCOPE": ("avantes", "sample dark reference", "counts", 0.05, None),
+    "AVASOFT_IRRADIANCE": ("avantes", "dark reference sample processed processed", "counts", 0.05, None),
+    "AVASOFT_EXCEL": ("avantes", "sample sample", "counts", 0.05, None),
+    "ASD": ("asd", "sample", "1", 0.05, SAVED.replace(day=4)),
+    "JCAMP_PAIRS": ("jcamp-dx", "sample", "absorbance", None, SAVED),
+    "JCAMP_DESCENDING": ("jcamp-dx", "sample", "absorbance", None, SAVED),
+    "LI1800": ("licor-li1800", "sample", None, None, None),
+    "MACAM": ("macam", "sample", None, None, SAVED),
+    "STELLARNET": ("stellarnet", "sample", "counts", 0.05, None),
+    "SPECTRAL_EVOLUTION": ("spectral-evolution", "sample reference processed", "counts", 0.05, SAVED),
+    "WASATCH_EXPORT": ("wasatch", "sample dark sample dark", "counts", 0.05, SAVED),
+    "SEKONIC": ("sekonic", "sample", None, None, SAVED),
+    "UPRTEK": ("uprtek", "sample", None, None, SAVED),
+    "TM27": ("ies-tm-27", "sample", "W/m2/nm", None, None),
+    "RADCAL": ("frm4soc-radcal", "sample sample", "counts", 0.05, None),
+}
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_each_mode_goes_to_its_own_reader_and_keeps_its_facts(name):
+    export = run(read_export, getattr(simulated, name))
+    sample = next(spectrum for spectrum in export.spectra if spectrum.role == "sample")
+    roles = " ".join(spectrum.role for spectrum in export.spectra)
+    assert (export.format, roles, sample.unit, sample.integration_time_s, sample.measured_at) == FAMILIES[name]
+    assert export.wavelength_nm.tolist() == ([380, 780] if name in ("SEKONIC", "UPRTEK") else [400, 500])
+    assert sample.values.tolist() == [1.5, 2.5]
+    assert len({spectrum.name for spectrum in export.spectra}) == len(export.spectra)
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_a_damaged_file_is_refused_or_has_a_value_for_each_wavelength(name):
+    rng = random.Random(name)
+    for _ in range(150):
+        try:
+            export = run(read_export, damaged(getattr(simulated, name).encode(), rng))
+        except InputError:
+            continue
+        assert {spectrum.values.shape for spectrum in export.spectra} == {export.wavelength_nm.shape}
+
+
+def test_translated_corrections_are_known_by_their_place():
+    (spectrum,) = run(read_export, simulated.SPECTRASUITE_FRENCH).spectra
+    assert (spectrum.electrical_dark, spectrum.linearised, spectrum.stray_light_corrected) == (False, True, False)
+
+
+@pytest.mark.parametrize("file", [simulated.AVASOFT_EXCEL, simulated.WASATCH_EXPORT])
+def test_measurements_side_by_side_keep_their_own_integration_times(file):
+    samples = [spectrum for spectrum in run(read_export, file).spectra if spectrum.role == "sample"]
+    assert [sample.integration_time_s for sample in samples] == [0.05, 0.2]
+
+
+def test_spectrometers_with_different_exposures_have_no_one_time():
+    file = simulated.JAZ.replace("50000 (JAZA1)", "50000 (JAZA1), 9000 (JAZA2)")
+    assert run(read_export, file).spectra[0].integration_time_s is None
+
+
+def test_a_standard_deviation_of_zero_is_kept():
+    assert run(read_export, simulated.RADCAL).spectra[0].u.tolist() == [0, 0]
+
+
+def test_an_infinite_ratio_is_a_missing_value():
+    ratio = run(read_export, simulated.SPECTRAL_EVOLUTION.replace("3.0\t0.5", "0.0\tInfinity")).spectra[-1]
+    assert str(ratio.values.tolist()) == "[nan, 0.5]"
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "401 1 2 3 3 2\n406 1 0 -1 -2 -3",
+        "401+1+2+3+3+2\n406+1+0-1-2-3",
+        "401ABCCBA@abc",
+        "401AJJ%jjjjjj",
+        "401AJT%jX",
+        "401AJT%j\n405BjW\n410c",
+    ],
+)
+def test_every_form_of_jcamp_compression_gives_the_same_values(table):
+    export = run(read_export, simulated.jcamp_of_ten_points(table))
+    assert export.wavelength_nm.tolist() == list(range(401, 411))
+    assert (2 * export.spectra[0].values).tolist() == [1, 2, 3, 3, 2, 1, 0, -1, -2, -3]
+
+
+@pytest.mark.parametrize(
+    ("file", "words"),
+    [
+        (simulated.OCEANVIEW.replace("Wavelengths", "Pixels"), "x axis"),
+        (simulated.OCEANVIEW.replace("Spectrum: 2", "Spectrum: 3"), "2 of the 3 pixels"),
+        (simulated.OCEANVIEW_SERIES.replace("\t4\n", ""), "cut off"),
+        (simulated.OOIBASE32[:150], "cut off"),
+        (simulated.OOIBASE32 * 2, "second spectrum"),
+        (simulated.OOIBASE32.replace("400.00", "4OO.00"), '"4OO.00" is not a number'),
+        (simulated.OOIBASE32.replace("(msec): 50", "(msec): 0"), "integration time"),
+        (simulated.OOIBASE32 + simulated.AVASOFT_SCOPE, "both Avantes and Ocean Optics"),
+        (simulated.JCAMP_PAIRS.replace("MICROMETERS", "1/CM"), "XUNITS"),
+        (simulated.JCAMP_PAIRS.replace("NPOINTS=2", "NPOINTS=3"), "NPOINTS"),
+        (simulated.jcamp_of_ten_points("401AJT%j\n405CjW"), "check value"),
+        (simulated.jcamp_of_ten_points("401 1 2 3 3 2\n409 1 0 -1 -2 -3"), "does not begin where"),
+        (simulated.jcamp_of_ten_points("401As9999999"), "more points"),
+        (simulated.MACAM.removesuffix(" 2.5E+00\n"), "cut off"),
+        (simulated.UPRTEK.replace("780nm", "5x0nm\t2\n780nm"), "not a row"),
+        (simulated.WASATCH_EXPORT.replace("Pixel,Wavelength", "Pixel,Wavenumber"), "Wavelength ticked"),
+        (simulated.TM27.replace("<IESTM2714 ", '<!DOCTYPE a [<!ENTITY b "c">]><IESTM2714 '), "DOCTYPE"),
+        (simulated.RADCAL.replace("[END_OF_CALDATA]", ""), "cut off"),
+        (simulated.RADCAL.replace("0 0 4 0 12 0 50 0 25 0\n", ""), "row 0"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_a_faulty_export_is_refused_with_its_fault(file, words):
+    assert words in refusal(read_export, file).cause
+
+
+@pytest.mark.parametrize("title", ["Converted from a SpectraSuite Data File", "Avantes, ASD, Sekonic", ">>>>> <<<<<"])
+def test_a_makers_name_in_a_title_does_not_choose_the_reader(title):
+    assert run(read_export, f"{title}\nwavelength,scan\n400,1\n500,2\n").format == "plain"
