@@ -5,6 +5,10 @@ class TracecalError(Exception):
     """Something that tracecal refuses to do, with the reason and the remedy."""
 
 
+class ItemError(TracecalError):
+    """The call was right, but a job or measurement is not in a state to serve it."""
+
+
 class InputError(TracecalError):
     """A file that cannot be used. `cause` says what was found and what to do."""
 

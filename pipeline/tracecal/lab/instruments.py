@@ -1,5 +1,7 @@
 """`instruments/<id>.toml`: what every kind of instrument states."""
 
+import calendar
+import datetime
 import typing
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, TypeVar
@@ -28,6 +30,14 @@ class Instrument(Section):
 AnyInstrument = TypeVar("AnyInstrument", bound=Instrument)
 
 
+def due_date(calibrated: datetime.date, months: int) -> datetime.date:
+    """The last day on which a calibration is not overdue."""
+    year, month = divmod(calibrated.year * 12 + calibrated.month - 1 + months, 12)
+    if year > datetime.MAXYEAR:
+        return datetime.date.max
+    return datetime.date(year, month + 1, min(calibrated.day, calendar.monthrange(year, month + 1)[1]))
+
+
 def validate_kind(models: Sequence[type[S]], content: Mapping[str, Any], file: str) -> S:
     """`content` as the one of `models` that its `kind` names."""
     by_kind = {kind: model for model in models for kind in typing.get_args(model.model_fields["kind"].annotation)}
@@ -39,9 +49,7 @@ def validate_kind(models: Sequence[type[S]], content: Mapping[str, Any], file: s
     return validate(by_kind[kind], content, file)
 
 
-def read_instrument(
-    folder: Folder, name: str, model: type[AnyInstrument], named_in: str
-) -> tuple[AnyInstrument, File]:
+def read_instrument(folder: Folder, name: str, model: type[AnyInstrument], named_in: str) -> tuple[AnyInstrument, File]:
     known = folder.toml_files("instruments")
     if name not in known:
         raise InputError(named_in, f"there is no instruments/{name}.toml. {suggestion(name, known)}")

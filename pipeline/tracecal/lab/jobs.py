@@ -69,6 +69,11 @@ class JobEntry:
         return str(self.content[key]) if key in self.content else None
 
 
+def job_folder(name: str) -> str:
+    """Among an item's inputs, this stands for the job's results."""
+    return f"jobs/{name}/"
+
+
 def job_path(name: str) -> str:
     return f"jobs/{name}/job.toml"
 

@@ -1,9 +1,10 @@
 """The known procedures. A new one is its module and one line here."""
 
-from tracecal.procedures import comparison, microphone, reciprocity
+from tracecal.procedures import comparison, microphone, reciprocity, spectroradiometer
 from tracecal.procedures.interface import AnyProcedure
 
 _ALL: tuple[AnyProcedure, ...] = (
+    spectroradiometer.PROCEDURE,
     microphone.PROCEDURE,
     reciprocity.PROCEDURE,
     comparison.PROCEDURE,

@@ -22,6 +22,7 @@ class Column:
 
 
 REVISION = Column("revision", TEXT, "Hash of the contents of the row's inputs and of the method's version")
+ITEM = Column("item", TEXT, "A job's name, or a measurement's path from the lab's root")
 JOB = Column("job", TEXT, "The job's name")
 INSTRUMENT = Column("instrument", TEXT, "The instrument's id")
 U = Column("u", NUMBER, "Standard uncertainty, in the value's unit")
@@ -44,17 +45,22 @@ class TableSpec:
     """The result, which `diff` compares and `show` rounds to `expanded_u`."""
     shown: tuple[str, ...] = ()
     """The columns that `show` prints. None: it leaves the table out."""
+    packed: bool = False
+    """Whether its texts are dictionary-encoded in memory, as a table with millions of rows needs."""
 
     @cached_property
     def schema(self) -> pa.Schema:
-        return pa.schema([(column.name, column.type) for column in self.columns])
+        return pa.schema([(column.name, self.type_of(column)) for column in self.columns])
+
+    def type_of(self, column: Column) -> pa.DataType:
+        return pa.dictionary(pa.int32(), TEXT) if self.packed and column.type == TEXT else column.type
 
     def rows(self, **columns: Any) -> pa.Table:
         """Rows from every column, each a sequence or one value for all rows. NaN becomes null."""
         if columns.keys() != set(self.schema.names):
             raise TypeError(f"{self.name}: missing or unknown columns {columns.keys() ^ set(self.schema.names)}")
         count = next((len(values) for values in columns.values() if _is_sequence(values)), 1)
-        return pa.table([_array(columns[c.name], c.type, count) for c in self.columns], schema=self.schema)
+        return pa.table([_array(columns[f.name], f.type, count) for f in self.schema], schema=self.schema)
 
 
 def _is_sequence(values: object) -> bool:
@@ -62,6 +68,10 @@ def _is_sequence(values: object) -> bool:
 
 
 def _array(values: Any, kind: pa.DataType, count: int) -> pa.Array:
+    if isinstance(values, pa.Array):
+        return values.cast(kind)
+    if pa.types.is_dictionary(kind):
+        return _array(values, kind.value_type, count).dictionary_encode()
     if _is_sequence(values):
         return pa.array(values, from_pandas=True).cast(kind)
     value = values.item() if isinstance(values, np.ndarray | np.generic) else values

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint bench schemas
+
+demo: $(VENV)/.installed
+	$(BIN)/tracecal demo
+
+test: lint
+	$(BIN)/pytest -n 2 --dist loadgroup
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/python -m tracecal_flows.schemas --check schemas
+
+schemas: $(VENV)/.installed
+	$(BIN)/python -m tracecal_flows.schemas schemas
+
+bench: $(VENV)/.installed-bench
+	@missed=0; for script in benchmarks/bench_*.py; do echo; echo "== $$script"; $(BIN)/python $$script || missed=1; done; exit $$missed
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	touch $@ $(VENV)/.installed

@@ -1,0 +1,65 @@
+"""The scheduled flow, and the process that serves it as a Prefect deployment."""
+
+import asyncio
+import datetime
+import json
+import signal
+import sys
+from pathlib import Path
+from typing import Any
+
+from prefect import flow, get_client
+from prefect.client.schemas.objects import State
+from prefect.runner import Runner
+from prefect.states import Failed
+from prefect.types.entrypoint import EntrypointType
+
+from tracecal.errors import TracecalError
+from tracecal.store.execution import Progress
+from tracecal.store.layout import file_name
+from tracecal_flows.printing import print_error, print_line, print_summary
+from tracecal_flows.running import Run, run_with_prefect
+from tracecal_flows.tether import end_with_parent
+
+
+@flow(name="tracecal-schedule", persist_result=False)
+def keep_up_to_date(lab: str, results: str, workers: int = 1, scheduler: str | None = None) -> State[Any] | None:
+    """Looks for work in a lab, and does it in a subflow if there is any."""
+    now = f"{datetime.datetime.now():%Y-%m-%d %H:%M:%S}"
+    try:
+        summary = run_with_prefect(Run(Path(lab), Path(results), workers, scheduler), Progress())
+    except (TracecalError, OSError) as error:
+        print_line(now)
+        print_error(error, to_stdout=True)
+        return Failed(message=str(error))
+    if summary.processed or summary.removed or any(finding.is_new for finding in summary.findings):
+        print_line(now)
+        print_summary(summary)
+    return Failed(message=f"{summary.failed} failed. `tracecal status` says why.") if summary.failed else None
+
+
+async def serve(parameters: dict[str, Any], every_s: float | None, cron: str | None, timezone: str | None) -> None:
+    from prefect.schedules import Cron, Interval
+
+    schedule = Cron(cron, timezone=timezone) if cron else Interval(datetime.timedelta(seconds=every_s or 0))
+    name = f"{file_name(Path(parameters['lab']).name)[:-9]}-{file_name(parameters['results'])[-8:]}"
+    # With a limit of one, a run that is due waits for the one before.
+    runner = Runner(
+        name=name, limit=1, query_seconds=min(10, (every_s or 60) / 2), prefetch_seconds=0, pause_on_shutdown=True
+    )
+    deployment = await keep_up_to_date.ato_deployment(
+        name, schedule=schedule, parameters=parameters, paused=False, entrypoint_type=EntrypointType.MODULE_PATH
+    )
+    deployment_id = await runner.aadd_deployment(deployment)
+    async with get_client() as client:
+        await client.create_flow_run_from_deployment(deployment_id)
+    await runner.start()
+
+
+if __name__ == "__main__":
+    end = end_with_parent(lambda: signal.raise_signal(signal.SIGTERM), grace_s=10)
+    # Imported by its own name, the flow has an entry point that the runs can find.
+    from tracecal_flows import deployment
+
+    asyncio.run(deployment.serve(**json.loads(sys.argv[1])))
+    end()

@@ -1,0 +1,138 @@
+"""The Prefect flow: a task for each job and for each batch of measurements."""
+
+import contextlib
+import re
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from contextvars import ContextVar
+from typing import Any
+
+from prefect import flow, get_run_logger, task
+from prefect.artifacts import create_markdown_artifact
+from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.objects import State
+from prefect.events.worker import EventsWorker
+from prefect.futures import as_completed
+from prefect.logging.handlers import APILogWorker
+from prefect.runtime import task_run
+from prefect.states import Failed
+from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+from prefect.utilities.annotations import quote
+
+from tracecal.errors import TracecalError
+from tracecal.store.execution import Progress, process_pool, work_through
+from tracecal.store.summary import Summary
+from tracecal.store.update import Update
+from tracecal.store.work import Done, Work
+from tracecal_flows.running import Run
+
+RETRY_DELAYS_S = [1.0, 3.0]
+
+_pool: ContextVar[Executor | None] = ContextVar("pool", default=None)
+
+
+class ItemsFailedError(Exception):
+    """Marks a task as failed in Prefect, and still hands back what it did."""
+
+    def __init__(self, done: Done) -> None:
+        super().__init__(done)
+        self.done = done
+
+    def __str__(self) -> str:
+        return next(change.cause for change in self.done.changes if change.change == "failed")
+
+
+def _is_io_error(_task: Any, _run: Any, state: State[Any]) -> bool:
+    return isinstance(state.data, OSError)
+
+
+@task(
+    retries=len(RETRY_DELAYS_S),
+    retry_delay_seconds=RETRY_DELAYS_S,
+    retry_condition_fn=_is_io_error,
+    cache_policy=NO_CACHE,
+    persist_result=False,
+)
+def perform(work: Work) -> Done:
+    """Reads a job or a batch of exports, calibrates it, and stages its rows."""
+    pool = _pool.get()
+    done = pool.submit(work).result() if pool else work()
+    if done.io_errors and task_run.get_run_count() <= len(RETRY_DELAYS_S):
+        raise OSError(done.io_errors[0])
+    if failures := [change.cause for change in done.changes if change.change == "failed"]:
+        get_run_logger().error("%s", "\n".join(failures[:20]))
+        raise ItemsFailedError(done)
+    return done
+
+
+def run_flow(run: Run, update: Update, first_stage: Sequence[Work], progress: Progress) -> Summary:
+    summaries: list[Summary] = []
+
+    def calibrate(lab: str, results: str) -> State[Any] | None:
+        """Brings a lab's results up to date."""
+        summaries.append(summary := work_through(update, first_stage, _as_tasks, progress))
+        create_markdown_artifact(_markdown(summary), key="tracecal-summary", description="What the run did")
+        return Failed(message=f"{summary.failed} failed. The summary says why.") if summary.failed else None
+
+    with process_pool(1 if run.scheduler else run.workers) as pool, contextlib.ExitStack() as stack:
+        stack.callback(_pool.reset, _pool.set(pool))
+        stack.callback(_flush)
+        state = flow(
+            name="tracecal",
+            flow_run_name=_literal(run.lab.resolve().name),
+            task_runner=_task_runner(run),
+            persist_result=False,
+        )(calibrate)(str(run.lab.resolve()), str(run.results.resolve()), return_state=True)
+    if not summaries:
+        state.result()
+    return summaries[0]
+
+
+def _as_tasks(stage: Sequence[Work]) -> Iterator[tuple[Work, Done]]:
+    futures = {perform.with_options(task_run_name=_literal(work.title)).submit(quote(work)): work for work in stage}  # type: ignore[call-overload]
+    for future in as_completed(list(futures)):
+        result = future.result(raise_on_failure=False)
+        if isinstance(result, BaseException) and not isinstance(result, ItemsFailedError):
+            raise result
+        yield futures[future], result.done if isinstance(result, ItemsFailedError) else result
+
+
+def _task_runner(run: Run) -> TaskRunner[Any]:
+    if run.scheduler is None:
+        return ThreadPoolTaskRunner(max_workers=run.workers)
+    try:
+        from distributed import Client
+        from prefect_dask import DaskTaskRunner
+    except ImportError:
+        raise TracecalError('--scheduler needs the extra "dask". From the source: pip install ".[dask]"') from None
+    try:
+        Client(run.scheduler, timeout=10, set_as_default=False).close()
+    except (OSError, ValueError) as error:
+        raise TracecalError(f"no Dask scheduler answers at {run.scheduler}: {error}") from None
+    return DaskTaskRunner(address=run.scheduler)
+
+
+def _flush() -> None:
+    """Hands the last logs and task states to the server, which may be about to stop."""
+    APILogWorker.drain_all(timeout=10)
+    EventsWorker.drain_all(timeout=10)
+
+
+def _literal(name: str) -> str:
+    """Prefect takes a name for a template."""
+    return name.replace("{", "{{").replace("}", "}}")
+
+
+def _markdown(summary: Summary) -> str:
+    def text(words: object) -> str:
+        return re.sub(r"[!-/:-@\[-`{-~]", lambda mark: f"&#{ord(mark[0])};", str(words)).replace("\n", "; ")
+
+    lines = ["# " + ", ".join(f"{count} {name}" for name, count in summary.counts().items()), ""]
+    if summary.findings:
+        lines += ["| State | Item | Message |", "|---|---|---|"]
+    for finding in summary.findings[:100]:
+        more = f" and {len(finding.items) - 1} more" if len(finding.items) > 1 else ""
+        lines.append(f"| {finding.state} | {text(finding.items[0])}{more} | {text(finding.message)} |")
+    return "\n".join(
+        [*lines, "", *(f"- {text(notice)}" for notice in summary.notices), "", f"Results: {text(summary.results)}"]
+    )

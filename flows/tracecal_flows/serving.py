@@ -1,0 +1,104 @@
+"""`tracecal serve`: starts the server and the deployment, and keeps them going until it is told to stop."""
+
+import datetime
+import json
+import re
+import signal
+import tempfile
+import time
+from dataclasses import dataclass
+
+from tracecal.errors import TracecalError
+from tracecal.lab.folder import Folder
+from tracecal.lab.laboratory import read_laboratory
+from tracecal.store.layout import Layout
+from tracecal.store.ledger import Ledger
+from tracecal_flows.printing import print_line
+from tracecal_flows.running import Run
+from tracecal_flows.server import last_words, prefect_server
+from tracecal_flows.tether import Child
+
+_SECONDS = {"s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+RESTART_PAUSE_S = 5
+
+
+@dataclass(frozen=True)
+class Schedule:
+    every_s: float | None
+    cron: str | None
+    timezone: str | None
+
+    @classmethod
+    def parse(cls, every: str | None, cron: str | None, timezone: str | None) -> "Schedule":
+        if (every is None) == (cron is None):
+            raise TracecalError('give one schedule: --every 10m, or --cron "0 6 * * *".')
+        if cron is not None:
+            return cls._from_cron(cron, timezone)
+        found = re.fullmatch(r"(\d{1,6}(?:\.\d+)?) ?([a-z]+)", str(every).strip().lower())
+        if not found or found[2] not in _SECONDS or float(found[1]) * _SECONDS[found[2]] < 1:
+            raise TracecalError(
+                f'--every is "{every}". Give a second or more with its unit, such as 30s, 10m, 2h or 1d.'
+            )
+        return cls(float(found[1]) * _SECONDS[found[2]], None, None)
+
+    @classmethod
+    def _from_cron(cls, cron: str, timezone: str | None) -> "Schedule":
+        from prefect.client.schemas.schedules import CronSchedule
+        from tzlocal import get_localzone_name
+
+        timezone = timezone or get_localzone_name() or "UTC"
+        try:
+            CronSchedule(cron=cron, timezone=timezone)
+        except ValueError:
+            raise TracecalError(
+                f'"{cron}" in {timezone} is no schedule. Give five fields, such as "0 6 * * *", '
+                "and a zone such as Europe/Madrid."
+            ) from None
+        return cls(None, cron, timezone)
+
+    def __str__(self) -> str:
+        return (
+            f'at "{self.cron}" ({self.timezone})'
+            if self.cron
+            else f"every {datetime.timedelta(seconds=self.every_s or 0)}"
+        )
+
+
+def serve(run: Run, schedule: Schedule, port: int | None) -> None:
+    read_laboratory(Folder(run.lab))
+    Ledger.read(Layout(run.results))
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _interrupt)
+    places = {"lab": str(run.lab.resolve()), "results": str(run.results.resolve())}
+    order = {"parameters": places | {"workers": run.workers, "scheduler": run.scheduler}, **vars(schedule)}
+    print_line("Starting Prefect.")
+    try:
+        with prefect_server(scheduling=True, port=port) as server, tempfile.TemporaryFile() as log:
+            env = {"PREFECT_API_URL": server.api_url, "PYTHONUNBUFFERED": "1"}
+            runner = Child("tracecal_flows.deployment", json.dumps(order), log=log, env=env, shows_output=True)
+            try:
+                print_line(f"Serving {places['lab']}, now and {schedule}. Ctrl-C stops it.")
+                print_line(f"Prefect's UI: {server.ui_url}")
+                while True:
+                    time.sleep(RESTART_PAUSE_S)
+                    if server.own and not server.own.is_running:
+                        _restart(server.own, "Prefect's server stopped")
+                    elif not runner.is_running:
+                        _restart(runner, f"The deployment stopped ({last_words(log)})")
+            finally:
+                runner.stop()
+    except KeyboardInterrupt:
+        print_line("Stopped.")
+
+
+def _restart(child: Child, what: str) -> None:
+    print_line(f"{what}. Starting it again.")
+    child.stop()
+    child.start()
+
+
+def _interrupt(*_: object) -> None:
+    """Only once, so that an impatient second Ctrl-C does not cut the tidying short."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
+    raise KeyboardInterrupt

@@ -1,0 +1,104 @@
+"""`tracecal show`: a job's results, checks and budget, for reading."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tracecal.procedures.tables import TableSpec
+from tracecal.reports.rounding import rounded
+from tracecal.store.layout import TABLES
+from tracecal.store.reader import JobResults, Reader
+from tracecal_flows.printing import STYLES, counted, print_heading, print_line, print_table
+
+MOST_ROWS, BUDGET_POINTS = 40, 5
+
+
+def show_job(reader: Reader, job: JobResults, *, everything: bool, at: float | None) -> None:
+    record = job.record
+    print_line((job.name, "bold"), "  ", (record.state, STYLES[record.state]))
+    print_line(
+        ", ".join(filter(None, (job.method, record.instrument and f"instrument {record.instrument}", str(job.date))))
+    )
+    for certificate in job.certificates:
+        print_line(f"Standard {certificate['standard']}: certificate {certificate['certificate']}")
+    if record.state == "stale":
+        print_line(("These are earlier results. The job cannot be read now: ", "bold red"), str(record.message))
+
+    print_heading("Checks")
+    for check in job.tables["checks"].to_pylist() if "checks" in job.tables else ():
+        print_line("  ", (check["status"], STYLES[check["status"]]), f"  {check['check']}: {check['message']}")
+    for name, rows in job.tables.items():
+        if TABLES[name].shown:
+            _show_table(TABLES[name], rows, everything)
+    if "budget" in job.tables:
+        budget = job.tables["budget"]
+        subjects = budget.group_by(["quantity", "instrument"], use_threads=False).aggregate([]).to_pylist()
+        for subject in subjects:
+            rows = budget.filter(pc.field("quantity") == subject["quantity"])
+            rows = rows.filter(pc.field("instrument") == subject["instrument"])
+            whose = "" if subject["instrument"] == record.instrument else f" of {subject['instrument']}"
+            _show_budget(f"Budget of the {subject['quantity']}{whose}", rows, at)
+    if left_out := [*job.left_out, *reader.left_out_of_measurements(job.name)]:
+        print_heading("Left out of the uncertainty, because it was not stated")
+        print_line("\n".join(f"  {name}" for name in left_out))
+
+
+def _show_table(spec: TableSpec, rows: pa.Table, everything: bool) -> None:
+    count = len(rows)
+    if count > MOST_ROWS and not everything:
+        chosen = _spread(count, MOST_ROWS // 2)
+        if "consistent" in rows.column_names:
+            chosen = np.union1d(chosen, np.flatnonzero(pc.invert(rows["consistent"]).fill_null(False))[:MOST_ROWS])
+        rows = rows.take(chosen)
+    some = f" ({len(rows)} of {count} rows; --all shows every row)" if len(rows) < count else ""
+    print_heading(f"{spec.name.replace('_', ' ').capitalize()}{some}")
+    cells = [_cells(spec, row) for row in rows.to_pylist()]
+    columns = [name for name in spec.shown if any(row[name] for row in cells)]
+    if "unit" in columns and len({row["unit"] for row in cells}) == 1:
+        columns.remove("unit")
+        print_line(f"  Unit of {spec.value}: {cells[0]['unit']}")
+    print_table(columns, ([row[name] for name in columns] for row in cells))
+
+
+def _cells(spec: TableSpec, row: dict[str, Any]) -> dict[str, str]:
+    cells = {name: _cell(row[name]) for name in spec.shown}
+    if spec.value and row[spec.value] is not None and row.get("expanded_u"):
+        cells[spec.value], cells["expanded_u"] = rounded(row[spec.value], row["expanded_u"])
+    elif row.get("expanded_u"):
+        cells["expanded_u"] = rounded(0.0, row["expanded_u"])[1]
+    for name in ("k", "en", "fwhm_nm"):
+        if row.get(name) is not None:
+            cells[name] = f"{row[name]:.2f}"
+    return cells
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _show_budget(title: str, budget: pa.Table, at: float | None) -> None:
+    points = np.unique(budget["point"].to_numpy())
+    unit = "Hz" if budget["quantity"][0].as_py() == "sensitivity" else "nm"
+    if at is not None or len(points) == 1:
+        point = points[np.abs(points - (at or 0)).argmin()]
+        print_heading(f"{title} at {point:g} {unit}")
+        columns = ["component", "estimate", "u", "distribution", "sensitivity", "contribution", "dof"]
+        rows = budget.filter(pc.field("point") == point).to_pylist()
+        print_table(columns, ([_cell(row[name]) for name in columns] for row in rows))
+        return
+    chosen = points[_spread(len(points), BUDGET_POINTS)]
+    print_heading(f"{title}: contributions to u")
+    print_line((f"  At {len(chosen)} of {counted(len(points), 'point')}. --at gives one in full.", "dim"))
+    sizes: dict[str, dict[float, str]] = {}
+    for row in budget.filter(pc.is_in(budget["point"], pa.array(chosen))).to_pylist():
+        sizes.setdefault(row["component"], {})[row["point"]] = f"{row['contribution']:.2e}"
+    header = ["component", *(f"{point:g} {unit}" for point in chosen)]
+    print_table(header, ([name, *(size.get(point, "") for point in chosen)] for name, size in sizes.items()))
+
+
+def _spread(count: int, most: int) -> Any:
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int))

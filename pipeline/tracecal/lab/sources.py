@@ -1,0 +1,65 @@
+"""The certificates of lamps, radiance sources and reflectance panels."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from tracecal.lab.sections import FileOptions, NonNegative, Positive, Text
+from tracecal.lab.standards import Certificate
+
+
+class SpectralCertificate(Certificate):
+    table: Text
+    """The file of wavelength, value and uncertainty."""
+    unit: Text | None = None
+    """The unit of the values, such as mW/m2/nm, unless the table's header gives it."""
+    coverage_factor: Positive | None = None
+    """The k of the table's uncertainty, unless its header gives it."""
+    uncertainty: Literal["percent", "absolute"] | None = None
+    """How the table states its uncertainty, unless its header says."""
+    covariance: Text | None = None
+    """A file with the covariance matrix of the table's values, in their unit squared."""
+    correlation_length_nm: Positive | None = None
+    """The errors at two wavelengths have the correlation exp(-distance / length). Default: one common error."""
+    files: FileOptions = FileOptions()
+
+    @model_validator(mode="after")
+    def _one_correlation(self) -> Self:
+        if self.covariance and self.correlation_length_nm:
+            raise ValueError("give covariance or correlation_length_nm, not both")
+        return self
+
+
+class Source(SpectralCertificate):
+    spectrum: Literal["incandescent", "other"] | None = None
+    """Whether to interpolate along a Planck curve. Default: told from the values."""
+    current_a: Positive | None = None
+    """The current at which it was certified."""
+    voltage_v: Positive | None = None
+    """The voltage across it when it was certified."""
+    current_percent_per_ma: NonNegative = 0.02
+    """How much the output at 650 nm moves with the current."""
+    drift_percent_per_hour: float = 0.0
+    """The change of output per hour of burning. It is corrected for."""
+    drift_u_percent_per_hour: NonNegative | None = None
+    """The standard uncertainty of that drift. State it: the default is next to nothing."""
+
+
+class Lamp(Source):
+    """`standards/<id>/*.toml` of a lamp certified for spectral irradiance."""
+
+    kind: Literal["irradiance-lamp"]
+    distance_mm: Positive | None = None
+    """The distance at which it was certified."""
+
+
+class RadianceSource(Source):
+    """`standards/<id>/*.toml` of a source certified for spectral radiance, such as a sphere."""
+
+    kind: Literal["radiance-source"]
+
+
+class Panel(SpectralCertificate):
+    """`standards/<id>/*.toml` of a diffuse reflectance panel."""
+
+    kind: Literal["reflectance-panel"]

@@ -1,0 +1,141 @@
+"""The calibration in force for a measurement."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from tracecal.errors import TracecalError
+from tracecal.lab.instruments import due_date
+from tracecal.lab.jobs import JobEntry
+from tracecal.lab.spectral_jobs import SpectralJob
+from tracecal.lab.spectroradiometers import InboxOptions
+
+State = Literal["good", "failed", "unreadable"]
+
+
+class NoCalibrationError(TracecalError):
+    """No one calibration can be said to be in force."""
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A job on the instrument. Of one that cannot be read, what is unknown is None and so may be anything."""
+
+    name: str
+    state: State
+    revision: str
+    date: datetime.date | None
+    has_factors: bool
+    is_check: bool
+    quantity: str | None
+    setup: dict[str, Any] | None
+
+    @classmethod
+    def of(cls, entry: JobEntry, state: State, revision: str) -> "Candidate":
+        content = entry.content
+        quantity = next((name for name in ("irradiance", "radiance") if name in content), None)
+        # A broken job surely has no factors only if it has lines and no section that could be a misspelt lamp's.
+        strange = any(isinstance(content[key], dict) for key in content.keys() - SpectralJob.model_fields.keys())
+        has_factors = bool(quantity) or strange or "wavelength" not in content
+        setup = content.get("setup", {} if state != "unreadable" else None)
+        is_check = content.get("purpose") == "check"
+        setup = setup if isinstance(setup, dict) else None
+        return cls(entry.name, state, revision, entry.date, has_factors and not is_check, is_check, quantity, setup)
+
+    def suits(self, options: InboxOptions) -> bool:
+        if options.quantity and self.quantity and self.quantity != options.quantity:
+            return False
+        if self.setup is None:
+            return True
+        wanted = options.setup.stated()
+        if self.state == "unreadable":
+            return all(self.setup.get(key, value) == value for key, value in wanted.items())
+        return wanted.items() <= self.setup.items()
+
+
+@dataclass(frozen=True)
+class Choice:
+    job: Candidate
+    next_job: Candidate | None
+    """The following calibration, where the factors are interpolated in time."""
+    weight: float
+    """That of `next_job`."""
+    warnings: tuple[str, ...]
+
+
+def choose(jobs: Sequence[Candidate], options: InboxOptions, months: int, date: datetime.date) -> Choice:
+    suitable = [job for job in jobs if job.has_factors and job.suits(options)]
+    good = {job.name: job.date for job in suitable if job.state == "good" and job.date}
+    earlier = [job for job in suitable if job.name in good and good[job.name] <= date]
+    since = max((good[job.name] for job in earlier), default=datetime.date.min)
+    _require_readable(suitable, since, date)
+    if not earlier:
+        raise NoCalibrationError(_why_none(jobs, suitable, date))
+    _require_alike(earlier)
+    chosen = _only([job for job in earlier if job.date == since])
+
+    following, weight = None, 0.0
+    if options.between == "interpolate" and date > since:
+        later = [job for job in suitable if job.name in good and good[job.name] > date]
+        later = [job for job in later if (job.quantity, job.setup) == (chosen.quantity, chosen.setup)]
+        until = min((good[job.name] for job in later), default=datetime.date.max)
+        _require_readable(suitable, since, until)
+        if later:
+            following, weight = _only([job for job in later if job.date == until]), (date - since) / (until - since)
+
+    warnings = [
+        f"the {'check' if job.is_check else 'calibration'} {job.name} of {job.date} "
+        + ("failed" if job.state == "failed" else "cannot be read")
+        for job in jobs
+        if job.state != "good"
+        and job.date
+        and since <= job.date <= date
+        and (job.suits(options) or not job.has_factors)
+    ]
+    if date > (due := due_date(since, months)):
+        warnings.append(f"the calibration {chosen.name} fell due on {due}")
+    return Choice(chosen, following, weight, tuple(warnings))
+
+
+def _require_readable(jobs: Sequence[Candidate], first: datetime.date, last: datetime.date) -> None:
+    for job in jobs:
+        if job.state == "unreadable" and (job.date is None or first <= job.date <= last):
+            raise NoCalibrationError(f"it waits for the job {job.name}, which cannot be read. Mend that job.")
+
+
+def _require_alike(jobs: Sequence[Candidate]) -> None:
+    for job in jobs:
+        if job.quantity != jobs[0].quantity:
+            raise NoCalibrationError(
+                f"the job {jobs[0].name} calibrates {jobs[0].quantity} and {job.name} {job.quantity}. "
+                'Choose with "quantity" under [inbox] in the instrument\'s file.'
+            )
+        if job.setup != jobs[0].setup:
+            raise NoCalibrationError(
+                f"the jobs {jobs[0].name} and {job.name} differ in their [setup]. "
+                "Choose with [inbox.setup] in the instrument's file."
+            )
+
+
+def _only(jobs: Sequence[Candidate]) -> Candidate:
+    if len(jobs) > 1:
+        raise NoCalibrationError(
+            f"the jobs {jobs[0].name} and {jobs[1].name} both calibrate the instrument on {jobs[0].date}. "
+            "Remove one, or tell them apart by [setup] and [inbox.setup]."
+        )
+    return jobs[0]
+
+
+def _why_none(jobs: Sequence[Candidate], suitable: Sequence[Candidate], date: datetime.date) -> str:
+    failed = [job for job in suitable if job.state == "failed" and job.date and job.date <= date]
+    later = [job.date for job in suitable if job.date and job.date > date]
+    if failed:
+        why = f"the job {failed[-1].name} failed a check"
+    elif later:
+        why = f"the instrument's first is dated {min(later)}"
+    elif any(job.has_factors for job in jobs):
+        why = "no job has the set-up and quantity that [inbox] asks for"
+    else:
+        why = "the instrument has no job with [irradiance] or [radiance]"
+    return f"no calibration is in force on {date}: {why}."

@@ -1,0 +1,202 @@
+"""The checks of a spectroradiometer's job. Limits include their ends."""
+
+import datetime
+from collections.abc import Iterable, Mapping
+from dataclasses import fields, replace
+
+import numpy as np
+
+from tracecal.lab.sources import Lamp
+from tracecal.lab.spectral_jobs import RadianceScans
+from tracecal.procedures.interface import Check, OtherJob
+from tracecal.procedures.spectroradiometer.inputs import Inputs, LampInputs
+from tracecal.procedures.spectroradiometer.response import Response
+from tracecal.procedures.spectroradiometer.wavelength import MeasuredScale
+from tracecal.spectral.exposures import Mask
+from tracecal.spectral.factors import calibration_factor
+from tracecal.spectral.slit import Array
+from tracecal.uncertainty import monte_carlo, validate
+
+MONTE_CARLO_DRAWS, MONTE_CARLO_POINTS = 200_000, 128
+
+
+def all_checks(
+    inputs: Inputs, scale: MeasuredScale, response: Response | None, other_jobs: Mapping[str, OtherJob]
+) -> list[Check]:
+    lamp = inputs.lamp
+    found = [
+        _temperature(inputs.job.ambient.temperature_c),
+        lamp and _certificate(inputs.job.date, lamp),
+        _lines(inputs, scale) if inputs.lines else _no_lines(inputs, other_jobs.values()),
+        _repeats(inputs, scale, response),
+        _bandwidth(inputs.job.setup.bandwidth_nm, scale),
+        response and _exposures(response),
+        response and _interpolation(inputs.job.method.interpolation_degree, response),
+        _field_of_view(inputs.job.radiance, inputs.instrument.out_of_field_limit_percent),
+        _monte_carlo(response) if response and inputs.job.method.monte_carlo else None,
+    ]
+    return [check for check in found if check]
+
+
+def _over(value: float, limit: float) -> bool:
+    """Leaves room for binary rounding: 7.903 - 7.900 is a little over 0.003."""
+    return abs(value) > limit * (1 + 1e-9) + 1e-12
+
+
+def _temperature(temperature_c: float | None) -> Check:
+    if temperature_c is None:
+        return Check("temperature", "warn", "the temperature was not recorded ([ambient] temperature_c)")
+    if 21 <= temperature_c <= 25:
+        return Check("temperature", "pass", f"{temperature_c:g} C is within 21 to 25 C")
+    return Check("temperature", "fail", f"{temperature_c:g} C is outside 21 to 25 C")
+
+
+def _certificate(date: datetime.date, lamp: LampInputs) -> Check:
+    used, certified = lamp.files.section, lamp.source.certificate
+    standards = [standard.in_force for standard in (lamp.source, lamp.panel) if standard]
+    fail, warn = [standard.expiry(date) for standard in standards], []
+    limit_ma = 3 * (used.current_u_ma or 0.0)
+    if used.current_a and certified.current_a and _over(1000 * (used.current_a - certified.current_a), limit_ma):
+        fail.append(
+            f"the current, {used.current_a:g} A, is over {limit_ma:g} mA off the certified {certified.current_a:g} A"
+        )
+    if used.burn_hours and used.burn_hours > 100:
+        warn.append(f"the lamp has burnt {used.burn_hours:g} h, over 100 h")
+    if isinstance(certified, Lamp) and used.distance_mm not in (None, certified.distance_mm):
+        warn.append(f"the distance, {used.distance_mm:g} mm, is not the certified {certified.distance_mm:g} mm")
+    if used.voltage_v and certified.voltage_v and _over(used.voltage_v / certified.voltage_v - 1, 0.01):
+        warn.append(f"the voltage, {used.voltage_v:g} V, is over 1 % off the certified {certified.voltage_v:g} V")
+    numbers = " and ".join(standard.certificate.certificate for standard in standards)
+    return Check.of("certificate", f"{numbers} in force on {date}", fail=fail, warn=warn)
+
+
+def _lines(inputs: Inputs, scale: MeasuredScale) -> Check:
+    found_nm, is_check = np.array(list(scale.deviations_nm)), inputs.job.purpose == "check"
+    fail, warn = [], [f"{line.line_nm:g} nm is missing ({line.flag})" for line in scale.lines if line.flag]
+    warn += [
+        f"{line.line_nm:g} nm lies {line.stray_nm:+.1f} nm from where the other lines put it, and may be another line"
+        for line in scale.lines
+        if line.stray_nm
+    ]
+    if len(found_nm) < (1 if is_check else 3):
+        fail.append(f"{len(found_nm)} lines were found, and {'one is' if is_check else 'three are'} needed")
+    if is_check:
+        accuracy_nm = inputs.instrument.wavelength_accuracy_nm or 0.0
+        fail += [
+            f"{line_nm:g} nm is off by {deviation.value:+.2f} nm, beyond the accuracy of {accuracy_nm:g} nm"
+            for line_nm, deviation in scale.deviations_nm.items()
+            if _over(float(deviation.value), accuracy_nm)
+        ]
+    elif inputs.instrument.range_nm and len(found_nm):
+        edges_nm = np.linspace(inputs.instrument.range_nm[0], inputs.instrument.range_nm[1], 4)
+        for third, low_nm, high_nm in zip(("first", "middle", "last"), edges_nm, edges_nm[1:], strict=False):
+            if not np.any((found_nm >= low_nm) & (found_nm <= high_nm)):
+                warn.append(f"there is no line in the {third} third of the range, {low_nm:.0f} to {high_nm:.0f} nm")
+    return Check.of("lines", f"{len(found_nm)} found", fail=fail, warn=warn)
+
+
+def _no_lines(inputs: Inputs, latest: Iterable[OtherJob]) -> Check:
+    warn = ["the job has no [wavelength] section"]
+    rows = {job.name: job.tables["wavelength"].to_pydict() for job in latest if "wavelength" in job.tables}
+    # Of two jobs on one day, as before and after an adjustment, the later one holds.
+    times = {name: columns["measured_at"][0] for name, columns in rows.items()}
+    accuracy_nm = inputs.instrument.wavelength_accuracy_nm
+    for job in latest:
+        if job.state == "unreadable":
+            warn.append(f"the latest wavelength job, {job.name}, cannot be read")
+        elif job.name in rows and accuracy_nm and not (all(times.values()) and times[job.name] < max(times.values())):
+            largest_nm = max(map(abs, filter(None, rows[job.name]["deviation_nm"])), default=0.0)
+            if any(rows[job.name]["applied"]) or (job.state == "failed" and _over(largest_nm, accuracy_nm)):
+                warn.append(f"{job.name} found the scale up to {largest_nm:.2f} nm off, outside its accuracy")
+    return Check.of("lines", "", warn=warn)
+
+
+def _repeats(inputs: Inputs, scale: MeasuredScale, response: Response | None) -> Check | None:
+    if inputs.job.purpose == "check":
+        return None
+    counts, warn = [], []
+    if scale.found:
+        counts.append(f"{min(len(line.fits) for line in scale.found)} of each line")
+        if few := [f"{line.line_nm:g}" for line in scale.found if len(line.fits) < 3]:
+            warn.append(
+                f"fewer than 3 scans of {'any line' if len(few) == len(scale.found) else ', '.join(few) + ' nm'}"
+            )
+    if response and inputs.lamp:
+        measured, good = response.lamp.measured, response.curve.good
+        repeats = measured.repeats[response.covered]
+        fewest = repeats[good].min()
+        counts.append(f"{fewest:g} of the lamp")
+        s = measured.repeatability_u[response.covered] * np.sqrt(repeats) / response.signal.value
+        expanded_u = (
+            (inputs.lamp.source.certificate.coverage_factor or 2) * response.certified.u / response.certified.value
+        )
+        if np.isnan(fewest):
+            warn.append("the file does not say how often the lamp was read")
+        elif fewest < 3:
+            warn.append(f"fewer than 3 scans of the lamp ({fewest:g})")
+        elif (noisy := good & (repeats < 10) & (s > expanded_u / 10 + 1e-12)).any():
+            where = _where(response.curve.wavelength_nm, noisy)
+            warn.append(f"take 10 scans, not {fewest:g}: s is over a tenth of the certificate's U at {where}")
+    return Check.of("repeats", f"scans: {', '.join(counts)}", warn=warn) if counts else None
+
+
+def _where(wavelength_nm: Array, chosen: Mask) -> str:
+    """The chosen wavelengths, as ranges where they are neighbours."""
+    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
+    starts_nm, ends_nm = wavelength_nm[edges[::2]], wavelength_nm[edges[1::2] - 1]
+    if len(starts_nm) > 5:
+        return f"{chosen.sum()} of {len(chosen)} wavelengths, from {starts_nm[0]:.0f} to {ends_nm[-1]:.0f} nm"
+    spans = (f"{a:.0f}" if a == b else f"{a:.0f} to {b:.0f}" for a, b in zip(starts_nm, ends_nm, strict=True))
+    return f"{', '.join(spans)} nm"
+
+
+def _bandwidth(bandwidth_nm: float | None, scale: MeasuredScale) -> Check | None:
+    if not (bandwidth_nm and scale.found):
+        return None
+    widths_nm = {line.line_nm: float(line.fwhm_nm().value) for line in scale.found}
+    off = [f"{width:.2f} nm at {at:g} nm" for at, width in widths_nm.items() if _over(width / bandwidth_nm - 1, 0.2)]
+    if off:
+        return Check("bandwidth", "warn", f"the FWHM is over 20 % from {bandwidth_nm:g} nm: {', '.join(off)}")
+    return Check("bandwidth", "pass", f"every FWHM is within 20 % of {bandwidth_nm:g} nm")
+
+
+def _exposures(response: Response) -> Check | None:
+    disagreement = response.lamp.disagreement
+    if response.lamp.integration_times < 2:
+        return None
+    if disagreement is None:
+        return Check("exposures", "warn", "the integration times are nowhere both good, so they cannot be compared")
+    if _over(disagreement, 0.01):
+        return Check("exposures", "warn", f"the integration times disagree by {100 * disagreement:.2f} %, over 1 %")
+    return Check("exposures", "pass", f"the integration times agree within {100 * disagreement:.2f} %")
+
+
+def _interpolation(asked_degree: int | None, response: Response) -> Check:
+    if degree := response.curve.degree:
+        return Check("interpolation", "pass", f"a polynomial of degree {degree} fits")
+    if asked_degree:
+        return Check("interpolation", "warn", f"no polynomial of degree {asked_degree} fits, so the curve is piecewise")
+    return Check("interpolation", "pass", "the curve is piecewise, through the measured points")
+
+
+def _field_of_view(section: RadianceScans | None, limit_percent: float | None) -> Check | None:
+    if section is None or section.out_of_field_percent is None or limit_percent is None:
+        return None
+    over = section.out_of_field_percent > limit_percent
+    message = f"{section.out_of_field_percent:g} % from outside the field is {'over' if over else 'within'} the limit"
+    return Check("field_of_view", "fail" if over else "pass", f"{message} of {limit_percent:g} %")
+
+
+def _monte_carlo(response: Response) -> Check:
+    good = np.flatnonzero(response.curve.good)
+    points = good[np.unique(np.linspace(0, len(good) - 1, MONTE_CARLO_POINTS).round().astype(int))]
+    terms = {field.name: getattr(response.bench, field.name) for field in fields(response.bench)}
+    bench = replace(response.bench, **{name: term[points] for name, term in terms.items() if getattr(term, "ndim", 0)})
+    model_inputs = [response.certified[points], response.signal[points], bench]
+    drawn = monte_carlo(calibration_factor, model_inputs, draws=MONTE_CARLO_DRAWS, seed=1)
+    agrees = validate(response.curve.factor[points], drawn)
+    tried = f"{MONTE_CARLO_DRAWS} draws at {len(points)} wavelengths"
+    if agrees.all():
+        return Check("monte_carlo", "pass", f"{tried} confirm the 95 % intervals")
+    where = _where(response.curve.wavelength_nm[points], ~agrees)
+    return Check("monte_carlo", "warn", f"{tried} give other 95 % intervals at {where}")

@@ -1,0 +1,140 @@
+"""All that a spectroradiometer's job depends on."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from tracecal.errors import InputError
+from tracecal.lab.folder import File
+from tracecal.lab.sources import Lamp, Panel, RadianceSource, SpectralCertificate
+from tracecal.lab.spectral_jobs import LampScans, LineScans, RadianceScans, Scans, SpectralJob
+from tracecal.lab.spectroradiometers import Spectroradiometer
+from tracecal.lab.standards import InForce
+from tracecal.procedures.interface import JobContext
+
+S = TypeVar("S", bound=Scans, covariant=True)
+Section = TypeVar("Section", bound=Scans)
+C = TypeVar("C", bound=SpectralCertificate, covariant=True)
+Context = JobContext[SpectralJob]
+
+
+@dataclass(frozen=True)
+class ScanFiles(Generic[S]):
+    """A section of the job, with the files that it lists."""
+
+    section: S
+    scans: list[File]
+    darks: list[File]
+
+
+@dataclass(frozen=True)
+class Standard(Generic[C]):
+    """A certificate in force, with its tables."""
+
+    in_force: InForce[C]
+    table: File
+    covariance: File | None
+
+    @property
+    def certificate(self) -> C:
+        return self.in_force.certificate
+
+    @property
+    def key(self) -> str:
+        """Identifies the certificate's error, which is the same one in every job that uses it."""
+        return _digest(*(file.sha256 for file in (self.in_force.file, self.table, self.covariance) if file))
+
+
+@dataclass(frozen=True)
+class LampInputs:
+    files: ScanFiles[LampScans]
+    source: Standard[Lamp | RadianceSource]
+    panel: Standard[Panel] | None
+    stray_light: File | None
+
+
+@dataclass(frozen=True)
+class Inputs:
+    name: str
+    path: str
+    job: SpectralJob
+    instrument: Spectroradiometer
+    instrument_path: str
+    lines: list[ScanFiles[LineScans]]
+    lamp: LampInputs | None
+    key: str
+    """Identifies this job's own errors among all others."""
+
+    def digit_u(self, digit: float | None) -> float:
+        """The standard uncertainty from a resolution of one digit."""
+        return (digit or 0.0) / np.sqrt(3 if self.job.method.resolution == "full-digit" else 12)
+
+
+def gather(context: Context) -> Inputs:
+    job = context.job
+    instrument, instrument_file = context.instrument(job.instrument, Spectroradiometer)
+    if job.purpose == "check" and instrument.wavelength_accuracy_nm is None:
+        raise InputError(
+            context.path, f'a check needs a limit. Give "wavelength_accuracy_nm" in {instrument_file.path}.'
+        )
+    lines = [_scan_files(context, section) for section in job.wavelength]
+    lamp = None
+    if job.lamp:
+        matrix = instrument.corrections.stray_light
+        lamp = LampInputs(
+            _scan_files(context, job.lamp),
+            *_standards(context, job.lamp),
+            stray_light=context.file(matrix, "stray light", named_in=instrument_file.path) if matrix else None,
+        )
+    if not lines:
+        _need_latest_scale(context)
+    key = _digest(context.name, *(sha256 for _, sha256 in context.inputs.values()))
+    return Inputs(context.name, context.path, job, instrument, instrument_file.path, lines, lamp, key)
+
+
+def _scan_files(context: Context, section: Section) -> ScanFiles[Section]:
+    darks = context.files(section.dark, "dark") if isinstance(section.dark, list) else []
+    scans = [file for file in context.files(section.scans, "scan") if file not in darks]
+    if not scans:
+        raise InputError(context.path, f'every file in "scans" is in "dark" too ({darks[0].path}). Tell them apart.')
+    return ScanFiles(section, scans, darks)
+
+
+def _standards(context: Context, section: LampScans) -> tuple[Standard[Lamp | RadianceSource], Standard[Panel] | None]:
+    source: InForce[Lamp | RadianceSource]
+    if not isinstance(section, RadianceScans):
+        return _with_tables(context, context.certificate(section.standard, Lamp)), None
+    source = context.certificate(section.standard, Lamp, RadianceSource)
+    if isinstance(source.certificate, Lamp) and not section.panel:
+        raise InputError(context.path, f'{section.standard} is a lamp, so [radiance] needs a "panel" for it to light.')
+    if isinstance(source.certificate, RadianceSource) and section.panel:
+        raise InputError(context.path, f'{section.standard} is a radiance source itself. Remove "panel".')
+    panel = _with_tables(context, context.certificate(section.panel, Panel)) if section.panel else None
+    return _with_tables(context, source), panel
+
+
+def _with_tables(context: Context, in_force: InForce[C]) -> Standard[C]:
+    certificate, path = in_force.certificate, in_force.file.path
+    table = context.file(certificate.table, "certificate table", named_in=path)
+    covariance = context.file(certificate.covariance, "covariance", named_in=path) if certificate.covariance else None
+    return Standard(in_force, table, covariance)
+
+
+def _need_latest_scale(context: Context) -> None:
+    """A job without lines of its own relies on what the instrument's latest lines showed."""
+    job = context.job
+    dates = {
+        other.name: other.date
+        for other in context.other_jobs
+        if other.instrument == job.instrument and other.content.get("wavelength") and other.date
+        if other.date <= job.date
+    }
+    for name, date in dates.items():
+        if date == max(dates.values()):
+            context.need(name)
+
+
+def _digest(*parts: str) -> str:
+    return hashlib.sha256("\0".join(parts).encode(errors="replace")).hexdigest()[:16]

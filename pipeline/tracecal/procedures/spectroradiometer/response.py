@@ -1,0 +1,140 @@
+"""A job's `[irradiance]` or `[radiance]` section: the calibration factors and their curve."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tracecal.errors import InputError
+from tracecal.lab.sources import Lamp
+from tracecal.procedures.spectroradiometer.inputs import Inputs, LampInputs
+from tracecal.procedures.spectroradiometer.signal import LampSignal, read_signal
+from tracecal.procedures.spectroradiometer.standards import read_standard
+from tracecal.spectral.curve import Curve, fit_curve
+from tracecal.spectral.detector import FLAG_TEXT, Flag
+from tracecal.spectral.exposures import Mask
+from tracecal.spectral.factors import Bench, Input, calibration_factor, change_per_ma, signal_slope_per_nm
+from tracecal.spectral.scale import Scale
+from tracecal.spectral.slit import Array
+from tracecal.spectral.sources import Certified
+from tracecal.uncertainty import Uncertain, common, independent
+
+
+@dataclass(frozen=True)
+class Response:
+    """The model's inputs and its result, at the measured wavelengths that the certificates cover."""
+
+    lamp: LampSignal
+    covered: Mask
+    certified: Uncertain
+    signal: Uncertain
+    bench: Bench
+    curve: Curve
+    left_out: list[str]
+
+
+def measure_response(inputs: Inputs, lamp: LampInputs, scale: Scale) -> Response:
+    read = read_signal(inputs, lamp)
+    source, panel = read_standard(lamp.source), read_standard(lamp.panel) if lamp.panel else None
+    wavelength_nm = scale.corrected_nm(read.indicated_nm)
+    if np.any(np.diff(wavelength_nm) <= 0):
+        raise InputError(inputs.path, "the correction of the scale reverses the wavelengths. Check the named lines.")
+    covered = source.covers(wavelength_nm) & (panel.covers(wavelength_nm) if panel else True)
+    _require_points(inputs, lamp, read, covered, source)
+
+    if inputs.instrument.kind == "array":
+        slope_per_nm = source.relative_slope_per_nm(wavelength_nm[covered])
+        slope_per_nm += panel.relative_slope_per_nm(wavelength_nm[covered]) if panel else 0.0
+    else:
+        slope_per_nm = signal_slope_per_nm(wavelength_nm, read.signal.value)[covered]
+    wavelength_nm, signal = wavelength_nm[covered], read.signal[covered]
+    bench = replace(
+        _bench(inputs, lamp, wavelength_nm, source),
+        panel_per_sr=panel.at(wavelength_nm, "panel") / np.pi if panel else 1.0,
+        wavelength_error_nm=_error(scale.u_nm or None, "wavelength"),
+        slope_per_nm=slope_per_nm,
+    )
+    certified = source.at(wavelength_nm, "certificate")
+    factor = calibration_factor(certified, signal, bench)
+    curve = fit_curve(wavelength_nm, factor, inputs.job.method.interpolation_degree)
+    return Response(read, covered, certified, signal, bench, curve, _left_out(inputs, lamp, read, source, panel))
+
+
+def _require_points(inputs: Inputs, lamp: LampInputs, read: LampSignal, covered: Mask, source: Certified) -> None:
+    scan, x = lamp.files.scans[0].path, read.indicated_nm
+    if not covered.any():
+        low_nm, high_nm = source.wavelength_nm[[0, -1]]
+        raise InputError(
+            scan,
+            f"none of its wavelengths ({x[0]:g} to {x[-1]:g} nm) is certified: {lamp.source.table.path} runs from "
+            f"{low_nm:g} to {high_nm:g} nm{', and the panel must cover them too' if lamp.panel else ''}.",
+        )
+    if read.flags[covered].all():
+        reason = FLAG_TEXT[Flag(int(np.bincount(read.flags[covered]).argmax()))]
+        raise InputError(
+            scan, f"no wavelength gives a factor ({reason}). Check the scans and the dark in {inputs.path}."
+        )
+
+
+def _error(u: float | None, name: str, per: float = 1.0) -> Input:
+    return 0.0 if u is None else common(0.0, u / per, name)
+
+
+def _bench(inputs: Inputs, lamp: LampInputs, wavelength_nm: Array, source: Certified) -> Bench:
+    section, certificate = lamp.files.section, lamp.source.certificate
+    drift: Input = 0.0
+    if (hours := section.burn_hours) is not None:
+        change = certificate.drift_percent_per_hour / 100 * hours
+        if change <= -0.5:
+            raise InputError(inputs.path, f"after {hours:g} burn_hours the lamp would have lost {-change:.0%}.")
+        stated = certificate.drift_u_percent_per_hour
+        u = abs(change) * source.relative_u_at(wavelength_nm) if stated is None else stated / 100 * hours
+        drift = common(change, u, "drift", key=f"{lamp.source.key}/drift")
+    extra: Input = 1.0
+    for term in section.extra:
+        kind = common if term.correlation == "common" else independent
+        extra = extra * (1 + kind(np.zeros(len(wavelength_nm)), term.u_percent / 100, term.name))
+    distance_mm, certified_mm = _distances_mm(inputs, lamp)
+    return Bench(
+        drift=drift,
+        current_error_ma=_error(section.current_u_ma, "current"),
+        change_per_ma=change_per_ma(certificate.current_percent_per_ma, wavelength_nm),
+        distance_mm=distance_mm,
+        certified_distance_mm=certified_mm,
+        orientation=_error(section.orientation_u_percent, "orientation", per=100),
+        extra=extra,
+    )
+
+
+def _distances_mm(inputs: Inputs, lamp: LampInputs) -> tuple[Input, float]:
+    """The job's distance and the certificate's."""
+    section, certificate = lamp.files.section, lamp.source.certificate
+    if not isinstance(certificate, Lamp) or (section.distance_mm is None and section.distance_u_mm is None):
+        return 1.0, 1.0
+    if certificate.distance_mm is None:
+        raise InputError(
+            inputs.path,
+            f'it gives a distance, but {lamp.source.in_force.file.path} has no "distance_mm" to compare it with. '
+            "Add the distance at which the lamp was certified.",
+        )
+    distance_mm, u_mm = section.distance_mm or certificate.distance_mm, section.distance_u_mm
+    return distance_mm if u_mm is None else common(distance_mm, u_mm, "distance"), certificate.distance_mm
+
+
+def _left_out(
+    inputs: Inputs, lamp: LampInputs, read: LampSignal, source: Certified, panel: Certified | None
+) -> list[str]:
+    section, certificate = lamp.files.section, lamp.source.certificate
+    unstated = {
+        "certificate (its table has no uncertainty)": not source.u.any(),
+        "panel (its table has no uncertainty)": panel and not panel.u.any(),
+        "drift (burn_hours)": section.burn_hours is None,
+        "drift (drift_u_percent_per_hour)": section.burn_hours and certificate.drift_u_percent_per_hour is None,
+        "current (current_u_ma)": section.current_u_ma is None,
+        "distance (distance_u_mm)": isinstance(certificate, Lamp) and section.distance_u_mm is None,
+        "orientation (orientation_u_percent)": section.orientation_u_percent is None,
+        "repeatability (one scan, with no blind_nm or reading_noise)": np.isnan(read.measured.repeatability_u).any(),
+        "resolution (reading_resolution)": inputs.instrument.reading_resolution is None,
+        "exposures (the integration times do not overlap)": read.integration_times > 1 and read.disagreement is None,
+        "stray light (blind_nm)": inputs.instrument.kind == "array" and not (section.blind_nm or lamp.stray_light),
+    }
+    return [name for name, applies in unstated.items() if applies]

@@ -1,0 +1,149 @@
+"""The spectra in a job's files, each with its darks, once it is sure that they belong together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tracecal.errors import InputError
+from tracecal.formats import Dialect, Export, Spectrum, read_export
+from tracecal.lab.folder import File
+from tracecal.lab.spectral_jobs import Scans
+from tracecal.lab.spectroradiometers import Spectroradiometer
+from tracecal.procedures.spectroradiometer.inputs import Inputs, ScanFiles
+from tracecal.spectral.exposures import Mask
+from tracecal.spectral.slit import Array
+from tracecal.spectral.sources import SAME_NM
+
+
+@dataclass(frozen=True)
+class Scan:
+    """One spectrum of a file."""
+
+    path: str
+    indicated_nm: Array
+    spectrum: Spectrum
+    darks: tuple["Scan", ...] = ()
+
+    @property
+    def seconds(self) -> float | None:
+        return self.spectrum.integration_time_s
+
+
+def open_export(file: File, dialect: Dialect, instrument: Spectroradiometer, instrument_path: str) -> Export:
+    export = read_export(file.data, file.path, dialect)
+    require_serial(export.serial, file.path, instrument, instrument_path)
+    return export
+
+
+def require_serial(serial: str | None, path: str, instrument: Spectroradiometer, instrument_path: str) -> None:
+    if serial and instrument.serial and serial.strip().casefold() != instrument.serial.strip().casefold():
+        raise InputError(
+            path,
+            f'it is from the instrument with serial number "{serial}", but {instrument_path} has '
+            f'"{instrument.serial}". Move the file, or correct the serial number.',
+        )
+
+
+def samples(export: Export, path: str, seconds: float | None) -> list[Scan]:
+    """The sample spectra, each with the export's own dark. `seconds` is for a file that states no integration time."""
+    found = _with_role(export, path, "sample", seconds)
+    if not found:
+        held = ", ".join(f"{spectrum.name} ({spectrum.role})" for spectrum in export.spectra)
+        raise InputError(path, f"it holds no sample spectrum, only {held}. Export the raw sample too.")
+    own_darks = _with_role(export, path, "dark", seconds)
+    return [scan if scan.spectrum.dark_subtracted or not own_darks else with_darks(scan, own_darks) for scan in found]
+
+
+def darks(export: Export, path: str, seconds: float | None) -> list[Scan]:
+    """The spectra of a file that the user calls a dark."""
+    found = _with_role(export, path, "sample", seconds) or _with_role(export, path, "dark", seconds)
+    if not found:
+        raise InputError(path, "it is named as a dark, but holds no raw spectrum.")
+    return found
+
+
+def _with_role(export: Export, path: str, role: str, seconds: float | None) -> list[Scan]:
+    spectra = [spectrum for spectrum in export.spectra if spectrum.role == role or len(export.spectra) == 1]
+    if role == "dark" and len(export.spectra) == 1:
+        return []
+    timed = (s if s.integration_time_s or not seconds else replace(s, integration_time_s=seconds) for s in spectra)
+    return [Scan(path, export.wavelength_nm, spectrum) for spectrum in timed]
+
+
+def with_darks(scan: Scan, candidates: Sequence[Scan]) -> Scan:
+    """The scan with those of the darks that were taken as it was."""
+    if scan.spectrum.dark_subtracted:
+        raise InputError(scan.path, "the instrument has subtracted the dark already. Name no dark for this file.")
+    timed = [dark for dark in candidates if same_time(dark.seconds, scan.seconds)]
+    if not timed:
+        have = ", ".join(sorted({f"{dark.path} has {say_time(dark.seconds)}" for dark in candidates})[:4])
+        raise InputError(scan.path, f"no dark has its integration time ({say_time(scan.seconds)}): {have}.")
+    matching = [dark for dark in timed if same_grid(dark.indicated_nm, scan.indicated_nm)]
+    if not matching:
+        raise other_grid(timed[0], scan)
+    for dark in matching:
+        for setting, words in (("electrical_dark", "electrical dark"), ("linearised", "non-linearity")):
+            if {getattr(dark.spectrum, setting), getattr(scan.spectrum, setting)} == {True, False}:
+                raise InputError(dark.path, f"of this dark and {scan.path}, only one is corrected for {words}.")
+    return replace(scan, darks=tuple(matching))
+
+
+def read_section(inputs: Inputs, files: ScanFiles[Scans]) -> list[Scan]:
+    """Every repeat of a section. The job's dark takes the place of an export's own."""
+    dialect, seconds = inputs.job.files.dialect(inputs.instrument.files), files.section.integration_time_s
+
+    def opened(file: File) -> Export:
+        return open_export(file, dialect, inputs.instrument, inputs.instrument_path)
+
+    scans = [scan for file in files.scans for scan in samples(opened(file), file.path, seconds)]
+    if files.darks:
+        candidates = [dark for file in files.darks for dark in darks(opened(file), file.path, seconds)]
+        return [with_darks(scan, candidates) for scan in scans]
+    if isinstance(level := files.section.dark, float) and level:
+        return [with_darks(scan, [_constant_dark(scan, level, inputs)]) for scan in scans]
+    return scans
+
+
+def _constant_dark(scan: Scan, level: float, inputs: Inputs) -> Scan:
+    unit = inputs.instrument.reading_unit or scan.spectrum.unit
+    spectrum = replace(scan.spectrum, values=np.full(len(scan.indicated_nm), level), unit=unit)
+    return Scan(inputs.path, scan.indicated_nm, spectrum)
+
+
+def same_time(first: float | None, second: float | None) -> bool:
+    if first is None or second is None:
+        return first is second
+    return abs(first - second) <= 1e-6 * first
+
+
+def say_time(seconds: float | None) -> str:
+    return "none stated" if seconds is None else f"{seconds:g} s"
+
+
+def same_grid(first_nm: Array, second_nm: Array) -> bool:
+    return len(first_nm) == len(second_nm) and bool(np.abs(first_nm - second_nm).max() <= SAME_NM)
+
+
+def other_grid(scan: Scan, model: Scan) -> InputError:
+    ours, theirs = scan.indicated_nm, model.indicated_nm
+    if len(ours) == len(theirs):
+        first = np.argmax(np.abs(ours - theirs) > SAME_NM)
+        how = f"it has {ours[first]:g} nm where that has {theirs[first]:g} nm"
+    else:
+        how = " against ".join(f"{len(x)} points from {x[0]:g} to {x[-1]:g} nm" for x in (ours, theirs))
+    return InputError(scan.path, f"its wavelengths differ from those of {model.path}: {how}. They must be the same.")
+
+
+def blind_points(scan: Scan, blind_nm: Sequence[float] | None, named_in: str) -> Mask | None:
+    if blind_nm is None:
+        return None
+    x = scan.indicated_nm
+    blind = (x >= blind_nm[0]) & (x <= blind_nm[1])
+    if np.isfinite(scan.spectrum.values[blind]).sum() < 2:
+        raise InputError(
+            scan.path,
+            f"it has fewer than two readings from {blind_nm[0]:g} to {blind_nm[1]:g} nm, the blind_nm of {named_in}. "
+            f"Its wavelengths run from {x[0]:g} to {x[-1]:g} nm.",
+        )
+    return blind

@@ -1,0 +1,1 @@
+"""HTML, PDF and DCC. Reads results, computes nothing."""

@@ -1,0 +1,92 @@
+"""The factor at wavelengths that were not measured."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from tracecal.spectral.exposures import Mask
+from tracecal.spectral.slit import Array
+from tracecal.spectral.sources import SAME_NM
+from tracecal.uncertainty import Uncertain, independent, interpolate
+
+WIDE_GAP_NM = 10.0
+"""Two or more flagged points in a row are not bridged if their good neighbours are further apart than this."""
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Measured factors, NaN where they are flagged, and the curve through them."""
+
+    wavelength_nm: Array
+    factor: Uncertain
+    degree: int | None = None
+    """Of the polynomial. None: a shape-preserving cubic through the points."""
+    residual: Uncertain | None = None
+    """The polynomial's error, at evenly spaced wavelengths."""
+
+    @property
+    def model(self) -> str:
+        return "piecewise" if self.degree is None else "polynomial"
+
+    @property
+    def good(self) -> Mask:
+        return np.isfinite(self.factor.value)
+
+    @property
+    def span_nm(self) -> tuple[float, float]:
+        """The calibrated range."""
+        low_nm, high_nm = self.wavelength_nm[self.good][[0, -1]]
+        return float(low_nm), float(high_nm)
+
+    def covers(self, wavelength_nm: Array) -> Mask:
+        low_nm, high_nm = self.span_nm
+        return (wavelength_nm >= low_nm - SAME_NM) & (wavelength_nm <= high_nm + SAME_NM)
+
+    def at(self, wavelength_nm: Array) -> Uncertain:
+        """The curve, which is NaN outside the calibrated range and in a wide gap."""
+        from scipy.interpolate import PchipInterpolator
+
+        x, y = self.wavelength_nm[self.good], self.factor[self.good]
+        usable = self.covers(wavelength_nm) & ~self._in_wide_gap(wavelength_nm)
+        wavelength_nm = np.clip(wavelength_nm, *self.span_nm)
+        if len(x) == 1:
+            curve = y[np.zeros(len(wavelength_nm), int)]
+        else:
+            form = PchipInterpolator(x, y.value) if self.degree is None else Polynomial.fit(x, y.value, self.degree)
+            curve = interpolate(wavelength_nm, x, y / y.value, keep_u=True) * form(wavelength_nm)
+        if self.residual is not None:
+            knots_nm = np.linspace(*self.span_nm, len(self.residual))
+            curve = curve + interpolate(wavelength_nm, knots_nm, self.residual, keep_u=True)
+        return curve.with_value(np.where(usable, curve.value, np.nan))
+
+    def for_measurement(self, wavelength_nm: Array) -> Uncertain:
+        """The measured factors, if the curve is piecewise and these are their own wavelengths; else the curve."""
+        nearest = np.searchsorted(self.wavelength_nm, wavelength_nm - SAME_NM).clip(0, len(self.wavelength_nm) - 1)
+        if self.degree is None and np.all(np.abs(self.wavelength_nm[nearest] - wavelength_nm) <= SAME_NM):
+            return self.factor[nearest]
+        return self.at(wavelength_nm)
+
+    def _in_wide_gap(self, wavelength_nm: Array) -> Mask:
+        index = np.flatnonzero(self.good)
+        x = self.wavelength_nm[index]
+        wide = np.flatnonzero((np.diff(index) > 2) & (np.diff(x) > WIDE_GAP_NM))
+        inside = (wavelength_nm > x[wide, None] + SAME_NM) & (wavelength_nm < x[wide + 1, None] - SAME_NM)
+        return np.asarray(inside.any(axis=0))
+
+
+def fit_curve(wavelength_nm: Array, factor: Uncertain, degree: int | None = None) -> Curve:
+    """A polynomial of degree 2 or 3, if it passes within the expanded uncertainty of every point; else piecewise."""
+    good = np.isfinite(factor.value)
+    x, y = wavelength_nm[good], factor.value[good]
+    degrees = [d for d in ([degree] if degree else [2, 3]) if len(x) > d + 1]
+    if not degrees:
+        return Curve(wavelength_nm, factor)
+    residuals = {d: y - Polynomial.fit(x, y, d)(x) for d in degrees}
+    deviation = {d: np.sqrt(np.sum(residuals[d] ** 2) / (len(x) - d - 1)) for d in degrees}
+    best = min(degrees, key=lambda d: deviation[d])
+    if np.any(np.abs(residuals[best]) > factor.expanded_u[good] + 1e-12 * y):
+        return Curve(wavelength_nm, factor)
+    # The polynomial's error keeps its sign about as far as the residuals do, which matters in an integral.
+    knots = max(2, 1 + np.count_nonzero(np.diff(residuals[best] > 0)))
+    return Curve(wavelength_nm, factor, best, independent(np.zeros(knots), deviation[best], "interpolation"))

@@ -1,0 +1,1 @@
+"""Parquet tables, revisions, history, and what is out of date."""

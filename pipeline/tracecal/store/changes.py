@@ -1,0 +1,139 @@
+"""What a new revision changed, why, and by how much against the uncertainty that was stated."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+
+from tracecal.procedures.tables import INSTRUMENT, INTEGER, ITEM, NUMBER, TEXT, TIME, Column, TableSpec
+from tracecal.spectral.slit import Array
+from tracecal.store.ledger import Record
+
+CHANGES = TableSpec(
+    "changes",
+    "One row per item that a run changed, and per table of it in which a value moved",
+    (
+        Column("run", INTEGER, "The run's number"),
+        Column("time", TIME, "When, on the computer's clock"),
+        *(ITEM, Column("kind", TEXT, "job or measurement"), INSTRUMENT),
+        Column("job", TEXT, "The job itself, or the measurement's calibration"),
+        Column("change", TEXT, "new, changed, removed or failed"),
+        Column("cause", TEXT, "Which inputs differ"),
+        Column("previous_revision", TEXT, "The revision that went into the history"),
+        Column("table", TEXT, "The table that the following columns are about"),
+        Column("place", TEXT, "The keys of the row that moved most against its expanded uncertainty"),
+        Column("before", NUMBER, "Its earlier value"),
+        Column("after", NUMBER, "Its new value"),
+        Column("against_u", NUMBER, "The size of its change, over its earlier expanded uncertainty"),
+        Column("relative", NUMBER, "after / before - 1, where the value is no level or deviation"),
+        Column("u_relative", NUMBER, "The largest relative change of an expanded uncertainty"),
+        Column("gained", INTEGER, "How many values there are now that there were not"),
+        Column("lost", INTEGER, "How many values there are no more"),
+    ),
+)
+
+
+@dataclass(frozen=True)
+class Move:
+    """The largest change in one table of an item."""
+
+    table: str | None = None
+    place: str | None = None
+    before: float | None = None
+    after: float | None = None
+    against_u: float | None = None
+    relative: float | None = None
+    u_relative: float | None = None
+    gained: int = 0
+    lost: int = 0
+
+
+@dataclass(frozen=True)
+class Change:
+    item: str
+    kind: str
+    instrument: str | None
+    job: str | None
+    change: Literal["new", "changed", "removed", "failed"]
+    cause: str
+    previous_revision: str | None
+    revision: str | None
+    moves: tuple[Move, ...] = ()
+
+
+def change_of(item: str, old: Record | None, new: Record | None, moves: tuple[Move, ...] = ()) -> Change:
+    before = old.revision if old else None
+    if new is None:
+        assert old
+        return Change(item, old.kind, old.instrument, old.job, "removed", "it left the lab", before, None)
+    about = (item, new.kind, new.instrument, new.job)
+    if not new.is_current:
+        return Change(*about, "failed", new.message or "", None, new.revision)
+    if old is None or before is None:
+        return Change(*about, "new", "it is new" if old is None else "it can be done now", None, new.revision)
+    return Change(*about, "changed", cause_of(item, old, new.inputs), before, new.revision, moves)
+
+
+def cause_of(item: str, old: Record, inputs: dict[str, str]) -> str:
+    def named(path: str) -> str:
+        return f"the job {path[5:-1]}" if path.endswith("/") else "the export" if path == item else path
+
+    causes = [f"{named(path)} changed" for path in inputs if old.inputs.get(path, inputs[path]) != inputs[path]]
+    causes += [f"{named(path)} is used now" for path in inputs if path not in old.inputs]
+    causes += [f"{named(path)} is no longer used" for path in old.inputs if path not in inputs]
+    if len(causes) > 6:
+        causes[5:] = [f"{len(causes) - 5} more inputs differ"]
+    return "; ".join(causes) or ("it can be read again" if old.state == "stale" else "the method's version changed")
+
+
+def moves_in(spec: TableSpec, old: pa.Table, new: pa.Table) -> Iterator[Move]:
+    """How one item's rows in a table moved, if they did. Rows are paired by the table's keys."""
+    if not spec.value:
+        return
+    keys = list(spec.keys)
+    columns = [*keys, spec.value, *(["expanded_u"] if "expanded_u" in spec.schema.names else [])]
+    old, new = old.select(columns), new.select(columns)
+    if not old.select(keys).equals(new.select(keys)):
+        paired = old.to_pandas().merge(new.to_pandas(), on=keys, how="outer", suffixes=("", " new"))
+        later = paired[[*keys, *(f"{name} new" for name in columns[len(keys) :])]].set_axis(columns, axis=1)
+        old, new = (pa.Table.from_pandas(frame, preserve_index=False) for frame in (paired[columns], later))
+    if found := largest_move(spec, *values_of(spec, old), *values_of(spec, new)):
+        index, numbers = found
+        place = (f"{key} {_say(old[key][index].as_py())}" for key in keys if old[key][index].is_valid)
+        yield Move(spec.name, ", ".join(place), **numbers)  # type: ignore[arg-type]
+
+
+def values_of(spec: TableSpec, rows: pa.Table) -> tuple[Array, Array]:
+    value = rows[spec.value].to_numpy().astype(float)
+    return value, rows["expanded_u"].to_numpy().astype(float) if "expanded_u" in rows.column_names else value * np.nan
+
+
+def largest_move(
+    spec: TableSpec, before: Array, before_u: Array, after: Array, after_u: Array
+) -> tuple[int, dict[str, float | None]] | None:
+    """The index of the value that moved most against its uncertainty, and the numbers of its `Move`."""
+    if np.array_equal(before, after, equal_nan=True) and np.array_equal(before_u, after_u, equal_nan=True):
+        return None
+    had, has = ~np.isnan(before), ~np.isnan(after)
+    with np.errstate(all="ignore"):
+        size = np.abs(after - before)
+        against_u, u_relative = np.where(before_u > 0, size / before_u, np.nan), after_u / before_u - 1
+        scores = (np.nan_to_num(np.abs(x), nan=-1, posinf=-1) for x in (against_u, size, u_relative))
+        index = int(next((score for score in scores if score.max() > 0), had != has).argmax())
+        numbers = {
+            "before": before[index],
+            "after": after[index],
+            "against_u": against_u[index],
+            "relative": after[index] / before[index] - 1
+            if spec.name in ("factors", "curve", "spectra", "integrals")
+            else np.nan,
+            "u_relative": u_relative[np.nan_to_num(np.abs(u_relative), nan=-1, posinf=-1).argmax()],
+        }
+    finite = {name: float(number) if np.isfinite(number) else None for name, number in numbers.items()}
+    return index, finite | {"gained": int((has & ~had).sum()), "lost": int((had & ~has).sum())}
+
+
+def _say(key: object) -> str:
+    return f"{key:g}" if isinstance(key, float) else str(key)

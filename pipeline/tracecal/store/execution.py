@@ -1,0 +1,85 @@
+"""Doing an update's work on this machine."""
+
+import contextlib
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
+from pathlib import Path
+
+from tracecal.errors import TracecalError
+from tracecal.store.summary import Summary
+from tracecal.store.update import Update, updating
+from tracecal.store.work import Done, Work
+
+Executor = Callable[[Sequence[Work]], Iterable[tuple[Work, Done]]]
+
+
+class Progress:
+    """Hears how an update goes. This one tells nobody."""
+
+    def waiting(self) -> None:
+        """Another run holds the results."""
+
+    def starting(self, what: str) -> None:
+        """Something slow is being started."""
+
+    def planned(self, items: int) -> None:
+        """So many more items are to be done."""
+
+    def advanced(self, items: int) -> None:
+        """So many more items are done."""
+
+
+def work_through(update: Update, stage: Sequence[Work], execute: Executor, progress: Progress) -> Summary:
+    """Does `stage`, which is the update's first, and all that follow."""
+    while stage:
+        progress.planned(sum(len(work.items) for work in stage))
+        for work, done in execute(stage):
+            update.accept(done)
+            progress.advanced(len(work.items))
+        stage = update.next_stage()
+    return update.finish()
+
+
+def run_directly(lab: Path, results: Path, *, workers: int = 1, progress: Progress | None = None) -> Summary:
+    progress = progress or Progress()
+    with updating(lab, results, progress.waiting) as update, process_pool(workers) as pool:
+
+        def execute(stage: Sequence[Work]) -> Iterable[tuple[Work, Done]]:
+            if pool is None or len(stage) == 1:
+                return ((work, work()) for work in stage)
+            futures = {pool.submit(work): work for work in stage}
+            return ((futures.pop(future), future.result()) for future in as_completed(futures))
+
+        return work_through(update, update.next_stage(), execute, progress)
+
+
+@contextlib.contextmanager
+def process_pool(workers: int) -> Iterator[ProcessPoolExecutor | None]:
+    """Processes that start when first needed and end with this one. None for one worker."""
+    if workers < 1:
+        raise TracecalError(f"the number of workers must be at least 1, not {workers}.")
+    if workers == 1:
+        yield None
+        return
+    # A forked worker would inherit the lock on the results, and hold it after its parent was killed.
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), initializer=_start_worker)
+    try:
+        yield pool
+    except BrokenExecutor:
+        raise TracecalError("a worker process died. What was done is kept, and the next run does the rest.") from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _start_worker() -> None:
+    def end_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_with_parent, daemon=True).start()

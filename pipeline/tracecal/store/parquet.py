@@ -1,0 +1,80 @@
+"""A table's files, as any Parquet reader can read them."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from tracecal.errors import InputError
+from tracecal.procedures.tables import REVISION, TEXT, TableSpec
+from tracecal.store.layout import FORMAT
+from tracecal.version import VERSION
+
+_FORMAT_KEY = "tracecal.format"
+_REPETITIVE = ("wavelength_nm", "point", "measured_at", "dof", "k")
+
+
+def stored_schema(spec: TableSpec) -> pa.Schema:
+    return spec.schema.append(pa.field(REVISION.name, spec.type_of(REVISION)))
+
+
+def with_revision(spec: TableSpec, rows: pa.Table, revision: str | Mapping[str, str]) -> pa.Table:
+    """The rows with their revision, which is one for all or one for each item."""
+    if isinstance(revision, str):
+        column = pa.repeat(pa.scalar(revision), len(rows))
+    elif spec.packed:
+        chunks = [
+            pa.DictionaryArray.from_arrays(c.indices, [revision[item] for item in c.dictionary.to_pylist()], safe=False)
+            for c in rows["item"].chunks
+        ]
+        column = pa.chunked_array(chunks, spec.type_of(REVISION))
+    else:
+        column = pa.array([revision[item] for item in rows["item"].to_pylist()], TEXT)
+    return rows.append_column(REVISION.name, column)
+
+
+def write_rows(path: Path, spec: TableSpec, rows: pa.Table) -> None:
+    texts = [column.name for column in (*spec.columns, REVISION) if column.type == TEXT]
+    coded = [name for name in rows.column_names if name in texts or name in _REPETITIVE]
+    # Without Arrow's own schema in the file, dictionaries come back as the plain text that they are in Parquet.
+    with (
+        path.open("wb") as stream,
+        pq.ParquetWriter(
+            stream,
+            rows.schema,
+            store_schema=False,
+            use_dictionary=coded,
+            compression={name: "snappy" if name in coded or not spec.packed else "none" for name in rows.column_names},
+            write_statistics=[name for name in coded if name not in ("details", "settings")] + ["date"],
+            write_batch_size=2**14,
+        ) as writer,
+    ):
+        writer.write_table(rows)
+        meanings = {column.name: column.meaning for column in (*spec.columns, REVISION)}
+        writer.add_key_value_metadata(
+            {
+                _FORMAT_KEY: str(FORMAT),
+                "tracecal.version": VERSION,
+                "tracecal.table": spec.meaning,
+                "tracecal.columns": json.dumps(meanings),
+            }
+        )
+
+
+def read_rows(path: Path, spec: TableSpec, columns: Sequence[str] | None = None) -> pa.Table:
+    packed = [field.name for field in stored_schema(spec) if pa.types.is_dictionary(field.type)]
+    try:
+        with path.open("rb") as stream:
+            return pq.ParquetFile(stream, read_dictionary=packed).read(columns)
+    except pa.ArrowInvalid:
+        raise InputError(str(path), "this result file is damaged. Delete it, and the next run redoes it.") from None
+
+
+def stamped_format(path: Path) -> int | None:
+    """The format version in a file, if it is one of tracecal's."""
+    try:
+        return int(pq.read_metadata(path).metadata[_FORMAT_KEY.encode()])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None

@@ -1,0 +1,135 @@
+"""What a run would do and why, and what falls due. Nothing is written."""
+
+import contextlib
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from tracecal.errors import InputError
+from tracecal.lab.folder import Folder
+from tracecal.lab.instruments import due_date
+from tracecal.lab.jobs import JobEntry, list_jobs
+from tracecal.lab.laboratory import read_laboratory
+from tracecal.lab.standards import Certificate, certificate_in_force
+from tracecal.procedures.inbox.recipes import Inbox
+from tracecal.procedures.registry import PROCEDURES
+from tracecal.store.bookkeeping import forget_missing
+from tracecal.store.changes import cause_of
+from tracecal.store.inbox_plan import plan_inbox
+from tracecal.store.job_plan import Due, job_waves
+from tracecal.store.layout import Layout
+from tracecal.store.ledger import AGAIN, Ledger, Record
+from tracecal.store.summary import Finding, findings_in
+
+SOON = datetime.timedelta(days=60)
+
+
+@dataclass(frozen=True)
+class Pending:
+    item: str
+    kind: str
+    action: Literal["do", "redo", "remove", "fail"]
+    cause: str
+
+
+@dataclass(frozen=True)
+class Deadline:
+    due: datetime.date
+    kind: Literal["calibration", "certificate"]
+    name: str
+    """The instrument or standard."""
+    source: str
+    """The job, or the certificate's number."""
+
+    def urgency(self, today: datetime.date) -> Literal["overdue", "soon", "later"]:
+        return "overdue" if self.due < today else "soon" if self.due - today <= SOON else "later"
+
+
+@dataclass(frozen=True)
+class Status:
+    pending: list[Pending]
+    up_to_date: int
+    findings: tuple[Finding, ...]
+    """Of the items that a run would leave as they are."""
+    notices: list[str]
+    deadlines: list[Deadline]
+
+
+def lab_status(lab: Path, results: Path) -> Status:
+    folder, layout = Folder(lab), Layout(results.resolve())
+    read_laboratory(folder)
+    ledger, entries = Ledger.read(layout), list_jobs(folder)
+    forget_missing(layout, ledger)
+    stored = dict(ledger.records)
+    pending = _pending_jobs(folder, entries, ledger.records)
+    plan = plan_inbox(folder, entries, ledger)
+    for part in plan.instruments:
+        known = part.inbox.settings.inputs if isinstance(part.inbox, Inbox) else {}
+        pending += [_pending(due, "measurement", stored.get(due.item), known) for due in part.due]
+    touched = {one.item for one in pending}
+    settled = {item: record for item, record in (stored | plan.amended).items() if item not in touched}
+    up_to_date = sum(not record.has_failed for record in settled.values())
+    return Status(
+        pending, up_to_date, findings_in(settled), plan.notices, deadlines(folder, stored, datetime.date.today())
+    )
+
+
+def pending_jobs(lab: Path, results: Path) -> list[Pending]:
+    """The jobs that a run would work on. This does not look at the inbox."""
+    folder, layout = Folder(lab), Layout(results.resolve())
+    ledger = Ledger.read(layout)
+    forget_missing(layout, ledger)
+    return _pending_jobs(folder, list_jobs(folder), ledger.records)
+
+
+def _pending_jobs(folder: Folder, entries: Mapping[str, JobEntry], records: dict[str, Record]) -> list[Pending]:
+    """Leaves `records` as a run would, if every job that it can read went well."""
+    pending = []
+    for wave in job_waves(folder, entries, records):
+        for due in wave:
+            old = records.pop(due.item, None)
+            pending.append(_pending(due, "job", old, {}))
+            if not due.removed:
+                instrument = entries[due.item].instrument or (old.instrument if old else None)
+                state: Literal["ok", "failed"] = "failed" if due.problem else "ok"
+                records[due.item] = Record("job", AGAIN, state, instrument=instrument, revision=due.revision)
+    return pending
+
+
+def _pending(due: Due, kind: str, old: Record | None, settings: dict[str, str]) -> Pending:
+    if due.removed:
+        return Pending(due.item, kind, "remove", "it left the lab")
+    if due.problem:
+        return Pending(due.item, kind, "fail", due.problem.removeprefix(f"{due.item}: "))
+    if old is None or old.revision is None:
+        return Pending(due.item, kind, "do", "it is new" if old is None else "it has no results yet")
+    inputs = due.inputs or old.inputs | settings
+    if due.inputs is None and inputs == old.inputs:
+        inputs = inputs | {due.item: "changed"}
+    return Pending(due.item, kind, "redo", cause_of(due.item, old, inputs))
+
+
+def deadlines(folder: Folder, records: Mapping[str, Record], today: datetime.date) -> list[Deadline]:
+    """When each instrument's latest calibration and each standard's certificate run out, the earliest first."""
+    latest: dict[str, Record] = {}
+    jobs = (record for record in records.values() if record.kind == "job")
+    good = (record for record in jobs if record.state in ("ok", "warn") and record.quantity != "wavelength check")
+    # A calibration of the wavelength scale alone counts only for an instrument that has no other.
+    for record in sorted(good, key=lambda record: (record.quantity != "wavelength", str(record.date))):
+        latest |= {path: record for path in record.inputs if path.startswith("instruments/")}
+    found = []
+    for name, path in folder.toml_files("instruments").items():
+        with contextlib.suppress(InputError):
+            months = folder.read(path).toml().get("recalibration_months", 12)
+            if path in latest and isinstance(months, int):
+                due = due_date(datetime.date.fromisoformat(str(latest[path].date)), max(months, 1))
+                found.append(Deadline(due, "calibration", name, str(latest[path].job)))
+    models = [m for procedure in PROCEDURES.values() for m in procedure.schemas.values() if issubclass(m, Certificate)]
+    for standard in folder.subfolders("standards"):
+        with contextlib.suppress(InputError):
+            certificate = certificate_in_force(folder, standard, today, models, "today").certificate
+            if certificate.valid_until:
+                found.append(Deadline(certificate.valid_until, "certificate", standard, certificate.certificate))
+    return sorted(found, key=lambda deadline: deadline.due)
