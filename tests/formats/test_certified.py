@@ -17,6 +17,7 @@ CLEAN = "wavelength_nm,irradiance,expanded_u_percent\n400,0.02,2\n500,0.08,1\n"
     [
         (CLEAN, {}),
         ("500 80 1\n400 20 2\n", {"unit": "W/cm3"}),
+        ("expanded_u_percent,irradiance,wavelength_nm\n2,0.02,400\n1,0.08,500\n", {}),
         ("400;0,02;2%\n500;0,08;1 %\n", {}),
         ("400,0.02,0.0004\n500,0.08,0.0008\n", {"uncertainty": "absolute"}),
         ("λ (µm);E (µW/cm²/nm);U (%, k=2)\n0,4;2;2\n0,5;8;1\n", {"unit": None, "coverage_factor": None}),
@@ -30,7 +31,7 @@ CLEAN = "wavelength_nm,irradiance,expanded_u_percent\n400,0.02,2\n500,0.08,1\n"
         ("nm,Reflectance (%),U (%)\n400,2,0.04\n500,8,0.08\n", PANEL | {"uncertainty": "absolute"}),
         (workbook(Lamp=[["nm", "E", "U (%)"], [400, 0.02, 2], [500, 0.08, 1]]), {}),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_a_certificate_in_its_own_terms_gives_si_values_and_standard_uncertainties(content, keys):
     table = run(read_certified, content, **LAMP | keys)

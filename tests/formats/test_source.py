@@ -57,6 +57,8 @@ def test_a_file_that_is_no_text_is_refused_with_advice(data, words):
 def test_a_file_past_the_limits_is_refused():
     assert "256 MB" in refusal(read_export, bytes(MAX_BYTES + 1)).cause
     assert "1,000,000" in refusal(read_export, b"400,1\n" * 1_000_001).cause
+    assert "columns" in refusal(read_export, b"400" + b",1" * 20_000).cause
+    assert "one line" in refusal(read_export, b"1," * 600_000).cause
     assert "lines" in refusal(read_export, b"\n" * 5_000_000).cause
 
 

@@ -58,10 +58,11 @@ def test_a_missing_number_is_nan_only_where_allowed():
         (CLEAN, lambda t: t.numbers("included"), "line 1: the column included is missing.*laboratory, frequency_hz, u"),
         ("laboratory,u\nA,\n", lambda t: t.numbers("u"), "line 2: .* u is missing"),
         ("laboratory;u\nA;1,234\n", lambda t: t.numbers("u"), "line 2: .*ambiguous"),
+        ("laboratory,u\nPTB,1\nptb,2\n", lambda t: t.texts("laboratory"), "line 3: .*one spelling"),
         ("laboratory,u,U\nA,1,2\n", lambda t: t.numbers("u"), "2 columns are named u"),
         ("u,included\n1,maybe\n", lambda t: t.booleans("included", True), "line 2: .*true or false"),
         ("u,frequency (kHz)\n1,2\n", lambda t: t.numbers("frequency_hz"), "frequency_hz is missing"),
-        ("laboratory,u\nЛаборатория,1\n".encode("cp1251"), lambda t: t.texts("laboratory"), "encoding = "),
+        ("laboratory,u\n Лаборатория,1\n".encode("cp1251"), lambda t: t.texts("laboratory"), "encoding = "),
     ],
 )
 def test_a_column_that_cannot_be_used_is_refused(content, ask, message):

@@ -30,6 +30,14 @@ def test_a_slip_is_named_with_its_line_and_its_remedy(line, hint):
     assert hint in error.cause
 
 
+def test_another_code_page_is_refused_rather_than_garbled():
+    assert "UTF-8" in refusal(read_toml, 'name = "Лаборатория"'.encode("cp1251")).cause
+
+
+def test_a_stray_byte_does_not_garble_the_rest():
+    assert run(read_toml, 'a = "Köln, Liège"\n'.encode() + b'b = "\xb5"') == {"a": "Köln, Liège", "b": "µ"}
+
+
 def test_escapes_in_prose_and_literal_strings_are_left_alone():
     content = run(read_toml, "address = \"1 Main St.\\nSt.Gallen\"\npath = 'lamp\\new.csv'\n")
     assert content == {"address": "1 Main St.\nSt.Gallen", "path": "lamp\\new.csv"}

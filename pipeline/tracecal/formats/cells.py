@@ -11,7 +11,10 @@ SEPARATORS = ("\t", ";", "|", COMMA_SPACE, ",", WIDE_SPACES, SPACES)
 _QUOTED = re.compile(r'"[^"]*"')
 _SPACED_VALUES = re.compile(r'[\w."]\s+[-+−.\w"]')
 _WORDS = re.compile(r'"(?:[^"]|"")*"|\S+')
-_PADDING = " \t\u00a0\u202f\u200b\u3000\ufeff\f"
+_OPENS_CELL = re.compile(r'(?:^|[,;\t])"[^\W\d][^"]*$')
+_CLOSES_CELL = re.compile(r'[^"]*"(?:[,;\t]|$)')
+_MAX_WRAPPED = 5
+_PADDING = " \t\u202f\u200b\u3000\ufeff\f"
 
 
 def separator_of(rows: Iterable[str]) -> str:
@@ -68,6 +71,19 @@ def _unquoted(cell: str) -> str:
     if len(cell) > 1 and cell[0] == cell[-1] == '"':
         return cell[1:-1].replace('""', '"').strip(_PADDING)
     return cell
+
+
+def join_wrapped(lines: list[str]) -> list[str]:
+    """A row with a line break in a quoted cell on one line, followed by empty ones that keep the numbering."""
+    joined = lines.copy()
+    first = None
+    for index in [index for index, line in enumerate(lines) if line.count('"') % 2]:
+        if first is not None and index - first < _MAX_WRAPPED and _CLOSES_CELL.match(lines[index]):
+            joined[first : index + 1] = [" ".join(lines[first : index + 1]), *[""] * (index - first)]
+            first = None
+        else:
+            first = index if _OPENS_CELL.search(lines[index]) else None
+    return joined
 
 
 def is_blank(line: str) -> bool:

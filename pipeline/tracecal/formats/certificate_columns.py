@@ -64,11 +64,10 @@ def find_columns(source: Source) -> CertificateColumns:
     coverage = [index for index, name in names.items() if _COVERAGE.fullmatch(name)]
     uncertainties = [index for index, name in names.items() if _UNCERTAINTY.search(name)]
     told = {*covariance, *coverage, *uncertainties}
-    others = [
-        index for index, name in names.items() if index > axis and index not in told and not _ASIDE.fullmatch(name)
-    ]
-    values = [index for index in others if _VALUE.search(names[index])] or others[:1]
-    uncertainties = uncertainties or [index for index in others if index not in values]
+    others = [index for index, name in names.items() if index not in told and not _ASIDE.fullmatch(name)]
+    in_order = [index for index in others if index > axis]
+    values = [index for index in others if _VALUE.search(names[index])] or in_order[:1]
+    uncertainties = uncertainties or [index for index in in_order if index not in values]
     if len(values) != 1 or len(uncertainties) > 1:
         found = ", ".join(map(quoted, grid.labels[:8])) if any(grid.labels) else f"{len(grid.labels)} without headings"
         cause = f"it is not clear which columns hold the value and its uncertainty (found: {found})."

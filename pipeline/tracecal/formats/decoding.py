@@ -17,6 +17,9 @@ _MARKS = (
 )
 _DECLARED = re.compile(rb"^#[ \t]*encoding[ \t]*[:=][ \t]*\"?([\w-]+)", re.IGNORECASE | re.MULTILINE)
 _SAMPLE = 4096
+_STRAY_BYTES = {0xDC00 + code: bytes([code]).decode("cp1252", errors="replace") for code in range(128, 256)}
+# Western words have no four accented letters in a row, nor these signs inside, but other code pages read so.
+GARBLED = re.compile(r"[^\x00-\x7f]{4}|[À-Þ]{3}|\ufffd|[³¹¼½¾£¥][^\W\d]")
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, bool]:
@@ -42,6 +45,11 @@ def _characters(data: bytes, name: str, stated: str | None) -> tuple[str, bool]:
         stated = declared[1].decode()
     if stated:
         return _decode_as(stated, data, name, how_to_set("encoding", "cp1252", "cp1251")), False
+    # Text from another program may have left a few bytes of its own code page in a UTF-8 file.
+    mixed = data.decode("utf-8", errors="surrogateescape")
+    continuing_bytes, stray_bytes = len(data) - len(mixed), len(mixed) - len(data.decode("utf-8", errors="ignore"))
+    if continuing_bytes > stray_bytes:
+        return mixed.translate(_STRAY_BYTES), True
     # Digits and signs are the same in every code page, so the assumption cannot change a number.
     return data.decode("cp1252", errors="replace"), True
 

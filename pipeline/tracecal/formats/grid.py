@@ -92,8 +92,8 @@ def read_grid(source: Source, layout: Layout) -> Grid:
     if not indices:
         raise source.error("the table has no rows. Enter them below the header.", layout.top)
     check_size(source.name, len(indices), MAX_POINTS, "rows")
-    cell_count = sum(source.lines[index].count(layout.separator) for index in indices)
-    check_size(source.name, cell_count if layout.separator.strip(" ") else 0, MAX_CELLS, "cells")
+    longest = max((source.lines[index] for index in indices), key=len)
+    check_size(source.name, len(indices) * len(split(longest, layout.separator)), MAX_CELLS, "cells")
     rows = [split(source.lines[index], layout.separator) for index in indices]
     width = _common_width(source, layout, rows, indices)
     labels = [*layout.labels, *[""] * width]

@@ -57,7 +57,7 @@ def split_labels(line: str, separator: str, count: int) -> list[str]:
     labels = split(line, separator)
     if len(labels) == count or (len(labels) > 1 and separator != SPACES):
         return labels
-    phrases = re.findall(r"[^\s(\[][^(\[]*(?:[(\[][^)\]]*[)\]]\s*)*", line)
-    words = re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])*", line)
+    phrases = re.findall(r"[^\s(\[][^(\[]*(?:[(\[][^)\]]{0,80}[)\]]\s*)*", line)
+    words = re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]{0,80}[)\]])*", line)
     attempts = [split(line, WIDE_SPACES), words, phrases, *(split(line, other) for other in SEPARATORS[:-1])]
     return next(([label.strip() for label in attempt] for attempt in attempts if len(attempt) == count), labels)

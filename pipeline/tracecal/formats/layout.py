@@ -8,6 +8,7 @@ from itertools import islice
 from tracecal.formats.cells import SPACES, holds_cells, is_blank, is_comment, separator_of, split
 from tracecal.formats.grid import Layout
 from tracecal.formats.labels import is_unit, is_wavelength, split_labels, with_units
+from tracecal.formats.limits import MAX_COLUMNS, check_size
 from tracecal.formats.notation import is_number, is_reading
 from tracecal.formats.source import Source
 
@@ -30,6 +31,7 @@ def find_layout(source: Source, first: int = 0, stop: int | None = None) -> Layo
             "Export it as text, with the wavelength in the first column and the readings beside it."
         )
     width = len(split(lines[start], separator))
+    check_size(source.name, width, MAX_COLUMNS, "columns")
     start = _first_row(lines, first, start, separator, width)
     while _is_footer(lines[stop - 1], separator):
         stop -= 1
@@ -71,7 +73,7 @@ def _first_row(lines: list[str], first: int, start: int, separator: str, width: 
         numbers_follow = len(cells) == width and any(map(is_number, rest))
         before = split(lines[above[position + 1]], separator) if position + 1 < len(above) else []
         under_header = _names_wavelengths(tuple(before)) and not any(map(is_number, before))
-        mistyped = lead[:1].isdigit() or 2 * sum(map(str.isdigit, lead)) >= len(lead)
+        mistyped = is_reading(lead) or lead.startswith("#") or any(map(str.isdigit, lead))
         if not ((is_number(lead) and len(cells) <= width) or (numbers_follow and (mistyped or under_header))):
             break
         start = index

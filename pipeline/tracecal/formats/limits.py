@@ -5,6 +5,8 @@ from tracecal.errors import InputError
 MAX_BYTES = 256 * 2**20
 MAX_POINTS = 1_000_000
 MAX_LINES = 4 * MAX_POINTS  # Some formats take several lines for a point.
+MAX_COLUMNS = 20_000
+MAX_LINE_LENGTH = 50 * MAX_COLUMNS
 MAX_CELLS = 20_000_000  # Room for the stray-light matrix of 4,096 pixels.
 
 

@@ -8,8 +8,8 @@ from tracecal.formats.dialect import DecimalMark, how_to_set
 from tracecal.formats.source import quoted
 
 _EXPONENT = r"(?:[eEdD][-+]?[0-9]+)?"
-_SPACERS = "'’ \u00a0\u2009\u202f"
-_NUMBER = re.compile(rf"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+){_EXPONENT}")
+_SPACERS = "'’ \u2009\u202f"
+_NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _ANY_NUMBER = re.compile(rf"[-+−–]?[.,]?[0-9][0-9.,{_SPACERS}]*(?:[eEdD][-+−]?[0-9]+)?")
 # "1.#QNAN", "-1.#IND" and "-nan(ind)" come from Microsoft's C library.
 _MISSING = re.compile(r"[-+]?(?:[qs]?nan[qs]?(?:\(\w*\))?|1[.,]#(?:[qs]nan|ind)0*)|#?n/?a|#nv|", re.IGNORECASE)
@@ -55,6 +55,8 @@ class Notation:
 
     def parse(self, cell: str) -> float | None:
         """The cell's value, NaN if it is missing, or None if it is no number in this notation."""
+        if self.decimal == "." and _NUMBER.fullmatch(cell):
+            return float(cell)
         text, other = cell.translate(_SIGNS), _OTHER[self.decimal]
         if (groups := _GROUPS.match(text)) and groups[1] != self.decimal and (self.grouped or groups[1] != other):
             text = groups[0].replace(groups[1], "") + text[groups.end() :]

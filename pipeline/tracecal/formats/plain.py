@@ -25,6 +25,8 @@ _NOTES = {
     "stray_light_corrected": "stray_light_corrected",
 }
 _OFTEN_MISSPELT = ("integration_time_s", "dark_subtracted", "linearised", "stray_light_corrected")
+_SCAN = re.compile(r"scan_?\d|counts|signal|intensity|irradiance|radiance")
+_COUNTER = re.compile(r"(?:pix|px|index|idx|chan|row|point|unnamed)\w*|[in]|n[or]|num(?:ber)?|")
 # A column with one of these names would spoil the mean of the scans.
 _ROLES: dict[Role, str] = {
     "dark": r"(?:dark|background)(?:_?(?:\d+|counts|signal|spectrum|scan(?:_?\d+)?))?",
@@ -37,10 +39,7 @@ def read(source: Source) -> Export:
     block = read_block(source)
     notes = _notes(block)
     axis = wavelength_column(tuple(block.labels))
-    labels = dict(list(enumerate(block.labels))[axis + 1 :])
-    if second := next((label for label in labels.values() if _is_second_axis(label)), None):
-        cause = f"{quoted(second)} is a second column of wavelengths. Keep one, or save each scan in its own file."
-        raise source.error(cause, block.top)
+    labels = _scan_labels(block, axis)
     roles = {index: _role(label) for index, label in labels.items()}
     has_sample = "sample" in roles.values()
     columns = {
@@ -60,6 +59,21 @@ def read(source: Source) -> Export:
         stray_light_corrected=_flag(notes, "stray_light_corrected"),
     )
     return assemble("plain", block, columns, acquisition, axis)
+
+
+def _scan_labels(block: Block, axis: int) -> dict[int, str]:
+    """Before the wavelengths, a column must say by its name whether it is a scan or only counts the rows."""
+    labels = {}
+    for index, label in enumerate(block.labels):
+        if index > axis and _is_second_axis(label):
+            cause = f"{quoted(label)} is a second column of wavelengths. Keep one, or save each scan in its own file."
+            raise block.source.error(cause, block.top)
+        if index > axis or _SCAN.match(name_of(label)):
+            labels[index] = label
+        elif index < axis and not _COUNTER.fullmatch(name_of(label)):
+            cause = f"{quoted(label)} stands before the wavelengths. Move it after them if it is a scan, or remove it."
+            raise block.source.error(cause, block.top)
+    return labels
 
 
 def _notes(block: Block) -> Header:

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from tracecal.errors import InputError
+from tracecal.formats.cells import join_wrapped
 from tracecal.formats.decoding import decode
 from tracecal.formats.dialect import Dialect
-from tracecal.formats.limits import MAX_LINES, check_size
+from tracecal.formats.limits import MAX_LINE_LENGTH, MAX_LINES, check_size
 from tracecal.formats.workbook import is_workbook, sheet_as_text
 
 _HEAD = 4096
@@ -49,7 +50,11 @@ def open_source(data: bytes, name: str, dialect: Dialect) -> Source:
         check_size(name, text.count("\n"), MAX_LINES, "lines")
     if not text or text.isspace():
         raise InputError(name, "the file is empty. Export or copy it again.")
-    source = Source(name, text.split("\n"), text[:_HEAD].replace("\x00", "").lower(), dialect, assumed, workbook)
+    text = text.replace("\u00a0", " ")  # Text copied from a web page has no-break spaces.
+    lines = join_wrapped(text.split("\n")) if '"' in text else text.split("\n")
+    if len(text) > MAX_LINE_LENGTH:
+        check_size(name, max(map(len, lines)), MAX_LINE_LENGTH, "characters in one line")
+    source = Source(name, lines, text[:_HEAD].replace("\x00", "").lower(), dialect, assumed, workbook)
     return _with_own_options(source) if "#" in source.head else source
 
 

@@ -1,6 +1,7 @@
 """Tables with named columns: readings of microphones, results of comparisons, weights."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from tracecal.errors import InputError
 from tracecal.formats.cells import SEPARATORS, SPACES, holds_cells, split
+from tracecal.formats.decoding import GARBLED
 from tracecal.formats.dialect import UNSTATED, Dialect, how_to_set
 from tracecal.formats.grid import Floats, Grid, Layout, read_grid
 from tracecal.formats.header import truth
@@ -21,8 +23,6 @@ _MAX_LINES_ABOVE, _MAX_TITLES = 1000, 20
 # Units that end a column's name, by the spellings that `_unit_word` gives.
 _UNIT_WORDS = {"%": "percent", "%rh": "percent", "°c": "c", "ºc": "c", "degc": "c", "℃": "c"}
 _UNIT_ENDINGS = ("hz", "mv", "v", "kpa", "pa", "c", "percent", "db", "nm", "mm", "s")
-# Western words have no three accented letters in a row, but other alphabets read as Windows-1252 do.
-_GARBLED = re.compile(r"[^\x00-\x7f]{3}|[\ufffd³¹¼½¾£¥]")
 
 
 @dataclass(frozen=True)
@@ -52,17 +52,21 @@ class Table:
         return self._grid.finite_numbers(self._position(column), allow_missing=allow_missing)
 
     def texts(self, column: str) -> list[str]:
-        """An empty cell is ""."""
-        texts = list(self._grid.columns[self._position(column)])
-        for row, text in enumerate(texts if self._grid.source.assumed_encoding else ()):
-            if _GARBLED.search(text):
+        """An empty cell is "". Two spellings of one name are refused, since they would count as two things."""
+        texts = [unicodedata.normalize("NFC", cell).strip("\x00") for cell in self._cells(column)]
+        spellings: dict[str, str] = {}
+        for row, text in enumerate(texts):
+            if self._grid.source.assumed_encoding and GARBLED.search(text):
                 remedy = how_to_set("encoding", "cp1250", "cp1251")
                 raise self.error(row, f"{quoted(text)} seems to be in another code page than Windows-1252. {remedy}")
+            first = spellings.setdefault(unicodedata.normalize("NFKC", text).casefold().rstrip("."), text)
+            if first != text:
+                raise self.error(row, f"{quoted(text)} is {quoted(first)} further up. Use one spelling.")
         return texts
 
     def booleans(self, column: str, default: bool) -> NDArray[np.bool_]:
         """`default` stands for an empty cell, and for every cell of a column that is absent."""
-        texts = self.texts(column) if self.has(column) else [""] * len(self)
+        texts = self._cells(column) if self.has(column) else [""] * len(self)
         flags = [truth(text) if text else default for text in texts]
         if None in flags:
             row = flags.index(None)
@@ -72,6 +76,9 @@ class Table:
     def error(self, row: int, cause: str) -> InputError:
         """An error at the line of a row, counted from 0."""
         return self._grid.source.error(cause, self._grid.indices[row])
+
+    def _cells(self, column: str) -> Sequence[str]:
+        return self._grid.columns[self._position(column)]
 
     def _position(self, column: str) -> int:
         count = self.columns.count(name_of(column))

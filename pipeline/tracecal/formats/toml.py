@@ -5,7 +5,7 @@ import tomllib
 from typing import Any
 
 from tracecal.errors import InputError
-from tracecal.formats.decoding import decode
+from tracecal.formats.decoding import GARBLED, decode
 from tracecal.formats.source import quoted
 
 _PLACE = re.compile(r" \(at (?:line (\d+), column \d+|end of document)\)$")
@@ -26,7 +26,10 @@ _ESCAPE_IN_PATH = re.compile(r'^[^#\'"\n]*(?:"[^"\\\n]*"[^#\'"\n]*)*"[^"\\\s]*\\
 
 
 def read_toml(data: bytes, name: str) -> dict[str, Any]:
-    text, _ = decode(data, name)
+    text, assumed_encoding = decode(data, name)
+    if assumed_encoding and (garbled := GARBLED.search(text)):
+        cause = "the text seems to be in another code page than Windows-1252. Save the file as UTF-8."
+        raise InputError(name, cause, text.count("\n", 0, garbled.start()) + 1)
     try:
         content = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

@@ -18,7 +18,7 @@ _OTHER_AXES = ("pixel", "index", "channel", "wavenumber", "wave_number", "raman"
 @lru_cache(maxsize=64)
 def wavelength_column(labels: tuple[str, ...]) -> int:
     """The first column, unless the header puts the wavelengths after a pixel number or the like."""
-    return next((column for column, label in enumerate(labels[:3]) if is_wavelength(label)), 0)
+    return next((column for column, label in enumerate(labels) if is_wavelength(label)), 0)
 
 
 def ascending_nm(source: Source, label: str, values: Floats, indices: Sequence[int]) -> tuple[Floats, slice]:
