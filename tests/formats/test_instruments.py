@@ -74,6 +74,16 @@ def test_spectrometers_with_different_exposures_have_no_one_time():
     assert run(read_export, file).spectra[0].integration_time_s is None
 
 
+def test_readings_already_divided_by_their_time_have_none():
+    file = simulated.OOIBASE32.replace("Number of", "Time Normalized: Enabled\nNumber of")
+    assert run(read_export, file).spectra[0].integration_time_s is None
+
+
+def test_oceanviews_title_is_not_taken_for_its_date():
+    file = simulated.OCEANVIEW.replace(" Node", " Node\t")
+    assert run(read_export, file).spectra[0].measured_at == SAVED
+
+
 def test_a_standard_deviation_of_zero_is_kept():
     assert run(read_export, simulated.RADCAL).spectra[0].u.tolist() == [0, 0]
 

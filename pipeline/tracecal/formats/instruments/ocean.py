@@ -110,13 +110,15 @@ def _end(source: Source, begin: int) -> int | None:
 
 
 def _acquisition(header: Header) -> Acquisition:
-    times = header.find(r"integration time|.*\([muµμ]?se?[ckg]?\)")
+    times = header.find(r"integration time|.*\((?:[muµμ]s|[muµμ]?se[ckg])\)")
     # Several spectrometers are listed as "3000 (A), 5000 (B)", and their pixels then have no one time.
     one_time = times is not None and len(set(re.findall(r"(\S+) \(", times.value))) < 2
+    # OOIBase32 can divide by the time itself, which must then not be done again.
+    applies = one_time and not header.flag("time normalized")
     return Acquisition(
         serial=header.text("spectrometers?$|spectrometer serial"),
-        integration_time_s=header.seconds(re.escape(times.key)) if times and one_time else None,
-        moment=header.moment("dat[eua]|fecha"),
+        integration_time_s=header.seconds(re.escape(times.key)) if times and applies else None,
+        moment=header.moment("(?:date|datum|data|fecha)$"),
         linearised=header.flag(".*non-?linearity"),
         stray_light_corrected=header.flag(".*stray light"),
         electrical_dark=header.flag(".*electric(?:al)? dark"),
