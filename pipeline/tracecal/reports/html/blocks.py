@@ -1,0 +1,131 @@
+"""The parts that a page is made of. The template has one macro for each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from tracecal.reports.html.plots.charts import Chart
+
+
+@dataclass(frozen=True)
+class Link:
+    text: str
+    path: str
+    """From the report's folder."""
+
+
+@dataclass(frozen=True)
+class Badge:
+    """A state or a verdict, which has a sign as well as a colour."""
+
+    text: str
+
+    @property
+    def tone(self) -> str:
+        if self.text in ("ok", "pass", "consistent", "current"):
+            return "good"
+        return "caution" if self.text in ("warn", "note", "soon", "inconsistent") else "bad"
+
+
+@dataclass(frozen=True)
+class Share:
+    fraction: float
+
+
+@dataclass(frozen=True)
+class Code:
+    """A key, a path or a hash."""
+
+    text: str
+
+
+Inline = str | Link | Badge | Share | Code
+Cell = Inline | list[Inline]
+"""A list is set one below the other."""
+
+
+@dataclass(frozen=True)
+class Download:
+    name: str
+    """The stem of its CSV file."""
+    rows: pa.Table
+
+
+@dataclass(frozen=True)
+class Note:
+    text: str
+
+
+@dataclass(frozen=True)
+class Notice:
+    """What the reader must not miss."""
+
+    badge: Badge
+    text: str
+    points: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Groups of labelled values, side by side, by their headings."""
+
+    groups: dict[str, list[tuple[str, Cell]]]
+
+
+@dataclass(frozen=True)
+class Column:
+    heading: str
+    cells: Sequence[Cell]
+    is_numeric: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    caption: str
+    columns: Sequence[Column]
+    downloads: Sequence[Download] = ()
+
+    @property
+    def filled(self) -> list[Column]:
+        return [column for column in self.columns if any(column.cells)]
+
+    @property
+    def rows(self) -> list[tuple[Cell, ...]]:
+        return list(zip(*(column.cells for column in self.filled), strict=True))
+
+
+@dataclass(frozen=True)
+class Figure:
+    caption: str
+    charts: Sequence[Chart]
+    downloads: Sequence[Download] = ()
+
+
+Block = Note | Notice | Facts | Table | Figure
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Page:
+    kind: str
+    title: str
+    subtitle: str
+    opening: Sequence[Block]
+    sections: Sequence[Section]
+    state: str | None = None
+    """Of the one item that the page is about."""
+
+    @property
+    def stamp(self) -> Badge | None:
+        """What every figure, table and printed sheet carries if the results must not be used."""
+        return Badge(self.state) if self.state and Badge(self.state).tone == "bad" else None
+
+    @property
+    def blocks(self) -> list[Block]:
+        return [*self.opening, *(block for section in self.sections for block in section.blocks)]

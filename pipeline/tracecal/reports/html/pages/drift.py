@@ -1,0 +1,181 @@
+"""How an instrument moved from one calibration to the next."""
+
+import datetime
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from tracecal.acoustics.frequencies import match_frequencies
+from tracecal.reports.html.blocks import Block, Download, Figure, Note, Section
+from tracecal.reports.html.columns import days, floats, spread, where
+from tracecal.reports.html.notation import number
+from tracecal.reports.html.pages.lines import accuracy_rules
+from tracecal.reports.html.plots.charts import GREY, ZERO, Axis, Chart, Panel, Series, Style, nth_style, scale_for
+from tracecal.reports.html.survey import Survey
+from tracecal.spectral.slit import Array
+
+MOST_CURVES, POINTS_OVER_TIME, MOST_LINES = 6, 3, 7
+DATE = Axis("Date", scale="time")
+
+
+@dataclass(frozen=True)
+class Calibration:
+    job: str
+    date: datetime.date
+    points: Array
+    """In nm or Hz, ascending."""
+    values: Array
+    """Factors or levels."""
+    expanded_u: Array
+
+
+@dataclass(frozen=True)
+class History:
+    """Calibrations that can be compared with each other, the latest first."""
+
+    subject: str
+    calibrations: list[Calibration]
+    in_db: bool
+
+    def change(self, calibration: Calibration) -> Array:
+        """Against the latest calibration, at that one's points; NaN where this one has no value."""
+        latest = self.calibrations[0]
+        if self.in_db:
+            at = match_frequencies(latest.points, calibration.points)
+            values = np.where(at >= 0, calibration.values[at], np.nan)
+        else:
+            values = np.interp(latest.points, calibration.points, calibration.values, np.nan, np.nan)
+        return values - latest.values if self.in_db else 100 * (values / latest.values - 1)
+
+    @property
+    def latest_u(self) -> Array:
+        latest = self.calibrations[0]
+        return latest.expanded_u if self.in_db else 100 * latest.expanded_u / np.abs(latest.values)
+
+
+def drift_section(survey: Survey, name: str, instrument: dict[str, Any]) -> Section:
+    jobs = survey.jobs_of(name)
+    usable = [job for job in jobs if survey.is_usable(job)]
+    histories = [history for history in _histories(survey, name, usable) if len(history.calibrations) > 1]
+    blocks: list[Block] = [_drift(f"drift-{n}", history) for n, history in enumerate(histories, 1)]
+    # A failed check of the scale is the very drift that a reader looks for.
+    scales = [job for job, record in jobs.items() if "line_fits" in record.tables and record.is_current]
+    if len(scales := [job for job in scales if job not in survey.pending]) > 1:
+        blocks.append(_scale(survey, scales, instrument))
+    if not histories:
+        blocks.append(
+            Note("Drift of the response shows once there are two good calibrations of the same quantity and set-up.")
+        )
+    elif len(usable) < len(jobs):
+        blocks.append(Note("Jobs that failed, are stale or are out of date are left out of the drift of the response."))
+    return Section("Drift", blocks if jobs else [])
+
+
+def _histories(survey: Survey, name: str, jobs: list[str]) -> list[History]:
+    found: dict[tuple[str, ...], History] = {}
+    for job in jobs:
+        record, rows = survey.jobs[job], survey.reader.rows
+        if in_db := "sensitivity" in record.tables:
+            table = where(rows(job, "sensitivity"), instrument=name).sort_by("frequency_hz")
+            grid = json.loads(rows(job, "jobs")["details"][0].as_py())["job"].get("grid")
+            subject = "sensitivity level" + {True: " with the grid", False: " without the grid", None: ""}[grid]
+            columns, kind = ("frequency_hz", "level_db"), ""
+        elif "curve" in record.tables:
+            table, columns = rows(job, "curve"), ("wavelength_nm", "factor")
+            setup = json.loads(rows(job, "jobs")["details"][0].as_py())["job"]["setup"]
+            stated = ", ".join(f"{key} = {value}" for key, value in sorted(setup.items()) if value is not None)
+            subject = f"{record.quantity} factor" + (f" ({stated})" if stated else "")
+            basis = json.loads(rows(job, "factors_structure")["settings"][0].as_py())["basis"]
+            kind = str([basis[key] for key in ("unit", "per_second", "seconds")])
+        else:
+            continue
+        points, values, expanded_u = (floats(table, column) for column in (*columns, "expanded_u"))
+        if np.isfinite(values).any():
+            calibration = Calibration(job, datetime.date.fromisoformat(str(record.date)), points, values, expanded_u)
+            found.setdefault((subject, kind), History(subject, [], in_db)).calibrations.append(calibration)
+    return list(found.values())
+
+
+def _drift(name: str, history: History) -> Figure:
+    latest, calibrations = history.calibrations[0], history.calibrations
+    changes = np.array([history.change(calibration) for calibration in calibrations])
+    y = Axis("Difference from the latest calibration", "dB" if history.in_db else "%")
+    x = Axis("Frequency", "Hz", scale_for(latest.points)) if history.in_db else Axis("Wavelength", "nm")
+    charts = []
+    if len(latest.points) > 1:
+        band = Series("band", latest.points, 0 * latest.values, history.latest_u, f"U of {latest.job}", Style(GREY))
+        curves = [
+            Series(
+                "points" if history.in_db else "line",
+                latest.points,
+                change,
+                None,
+                f"{one.date}, {one.job}",
+                nth_style(n),
+            )
+            for n, (one, change) in enumerate(zip(calibrations[1 : MOST_CURVES + 1], changes[1:], strict=False))
+        ]
+        charts.append(Chart(name, f"Drift of the {history.subject}", x, [Panel(y, [band, *curves], [ZERO])]))
+    if len(calibrations) > 2 or not charts:
+        charts.append(_over_time(f"{name}-in-time", history, changes, y, x.unit))
+    caption = f"The {history.subject} of earlier calibrations against the latest, {latest.job} of {latest.date}."
+    if len(calibrations) > MOST_CURVES + 1 and len(charts) > 1:
+        caption += f" The upper chart has the last {MOST_CURVES} before it, and the lower one all."
+    caption += " Errors that two calibrations share, such as those of one standard, cancel in their difference."
+    rows = {
+        "job": np.repeat([one.job for one in calibrations], len(latest.points)),
+        "date": np.repeat([str(one.date) for one in calibrations], len(latest.points)),
+        "frequency_hz" if history.in_db else "wavelength_nm": np.tile(latest.points, len(calibrations)),
+        "difference_db" if history.in_db else "difference_percent": pa.array(changes.ravel(), from_pandas=True),
+    }
+    return Figure(caption, charts, [Download(name, pa.table(rows))])
+
+
+def _over_time(name: str, history: History, changes: Array, y: Axis, point_unit: str) -> Chart:
+    counts = np.isfinite(changes).sum(axis=0)
+    shared = np.flatnonzero(counts == counts.max())
+    # The ends of a range are its noisiest part.
+    inner = shared[spread(len(shared), POINTS_OVER_TIME + 2)]
+    chosen = inner[1:-1] if len(inner) > POINTS_OVER_TIME + 1 else inner
+    dates = days(pa.array([calibration.date for calibration in history.calibrations]))
+    series = []
+    for n, index in enumerate(chosen):
+        label = f"at {number(history.calibrations[0].points[index], '.5g')} {point_unit}, with U of the latest"
+        expanded_u = np.where(np.arange(len(dates)) == 0, history.latest_u[index], np.nan)
+        series.append(Series("points", dates, changes[:, index], expanded_u, label, nth_style(n)))
+    return Chart(name, f"The {history.subject} over time", DATE, [Panel(y, series, [ZERO], height=130)])
+
+
+def _scale(survey: Survey, jobs: list[str], instrument: dict[str, Any]) -> Figure:
+    tables = [survey.reader.rows(job, "wavelength") for job in jobs]
+    counts = [len(table) for table in tables]
+    rows = pa.concat_tables(tables)
+    rows = rows.append_column(
+        "date", pa.array(np.repeat([survey.jobs[job].date or "" for job in jobs], counts)).cast(pa.date32())
+    )
+    rows = rows.append_column("state", pa.array(np.repeat([survey.state_of(job) for job in jobs], counts)))
+    lines_nm = np.unique(floats(rows, "line_nm")[np.isfinite(floats(rows, "deviation_nm"))])
+    if len(jobs) <= MOST_CURVES:
+        x, groups = Axis("Wavelength", "nm"), {f"{survey.jobs[job].date}, {job}": where(rows, job=job) for job in jobs}
+    else:
+        chosen = lines_nm[spread(len(lines_nm), MOST_LINES)]
+        x, groups = DATE, {f"{number(line_nm, '.7g')} nm": where(rows, line_nm=line_nm) for line_nm in chosen}
+    series = [
+        Series(
+            "points",
+            days(own["date"]) if x is DATE else floats(own, "line_nm"),
+            floats(own, "deviation_nm"),
+            floats(own, "expanded_u"),
+            label,
+            nth_style(n),
+        )
+        for n, (label, own) in enumerate(groups.items())
+    ]
+    panel = Panel(Axis("Deviation, measured − true", "nm"), series, accuracy_rules(instrument))
+    caption = (
+        "The lines' deviations, with U, in each calibration or check of the wavelength scale, failed ones included."
+    )
+    return Figure(caption, [Chart("scale", "Drift of the wavelength scale", x, [panel])], [Download("scale", rows)])

@@ -1,0 +1,135 @@
+"""Calibration factors, with their uncertainty, their curve and what they were made from."""
+
+import itertools
+import json
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.polynomial import Polynomial
+
+from tracecal.procedures.spectroradiometer.basis import SI_UNITS
+from tracecal.reports.html.blocks import Block, Column, Download, Figure, Section, Table
+from tracecal.reports.html.columns import coverage, excerpt, floats, numbers, results, uncertainties
+from tracecal.reports.html.notation import number
+from tracecal.reports.html.plots.charts import (
+    MOST_BARS,
+    ORANGE,
+    ZERO,
+    Axis,
+    Chart,
+    Panel,
+    Series,
+    Style,
+    scale_for,
+    with_uncertainty,
+)
+from tracecal.spectral.slit import Array
+from tracecal.store.reader import JobResults
+
+WAVELENGTH = Axis("Wavelength", "nm")
+MOST_RANGES = 8
+
+
+def factors_section(job: JobResults) -> Section:
+    if (rows := job.tables.get("factors")) is None:
+        return Section("Calibration factors", [])
+    flagged = _flagged_ranges(rows)
+    blocks: list[Block] = [_factors(job, rows, flagged), _table(rows)]
+    blocks += [_flag_table(flagged)] if flagged else []
+    return Section("Calibration factors", [*blocks, _origin(job, rows)])
+
+
+def _flagged_ranges(rows: pa.Table) -> dict[str, list[Array]]:
+    """The wavelengths of each run of neighbouring points, by their flag."""
+    ranges: dict[str, list[Array]] = {}
+    wavelength_nm, start = floats(rows, "wavelength_nm"), 0
+    for flag, run in itertools.groupby(rows["flag"].to_pylist()):
+        stop = start + len(list(run))
+        if flag:
+            ranges.setdefault(flag, []).append(wavelength_nm[start:stop])
+        start = stop
+    return ranges
+
+
+def _factors(job: JobResults, rows: pa.Table, flagged: dict[str, list[Array]]) -> Figure:
+    x, factor, expanded_u = (floats(rows, name) for name in ("wavelength_nm", "factor", "expanded_u"))
+    degree = json.loads(job.tables["factors_structure"]["settings"][0].as_py())["degree"]
+    model = f"a polynomial of degree {degree}" if degree else "a shape-preserving cubic through the points"
+    series, downloads = (
+        [with_uncertainty(x, factor, expanded_u, "measured factor, with U")],
+        [Download("factors", rows)],
+    )
+    relative_u = 100 * expanded_u / np.abs(factor)
+    below = [Panel(Axis("Relative U", "%", scale_for(relative_u)), [_plain(x, relative_u)], height=70)]
+    if (curve := job.tables.get("curve")) is not None:
+        grid_nm, on_curve, curve_u = (floats(curve, name) for name in ("wavelength_nm", "factor", "expanded_u"))
+        downloads.append(Download("curve", curve))
+        # Among an array's pixels, a curve that passes through every one would only hide them.
+        if degree or len(x) <= MOST_BARS:
+            series.insert(0, Series("line", grid_nm, on_curve, curve_u, "curve, with U", Style(ORANGE)))
+        if degree and np.isfinite(on_curve).sum() > degree:
+            below.insert(0, _residuals(x, factor, relative_u, _polynomial(grid_nm, on_curve, degree)))
+    panels = [Panel(Axis("Factor", _unit(rows), scale_for(factor)), series), *below]
+    gaps = [(run[0], run[-1]) for runs in flagged.values() for run in runs]
+    caption = (
+        f"The factor that turns a signal into spectral {job.quantity}. Between measured wavelengths it is {model}."
+    )
+    return Figure(caption, [Chart("factors", "Calibration factors", WAVELENGTH, panels, gaps)], downloads)
+
+
+def _polynomial(grid_nm: Array, on_curve: Array, degree: int) -> Polynomial:
+    """The stored curve is this polynomial at whole nanometres, so it is recovered exactly."""
+    known = np.isfinite(on_curve)
+    return Polynomial.fit(grid_nm[known], on_curve[known], degree)
+
+
+def _residuals(x: Array, factor: Array, relative_u: Array, curve: Polynomial) -> Panel:
+    residuals = with_uncertainty(x, 100 * (factor - curve(x)) / factor, relative_u)
+    return Panel(Axis("Residual, measured − curve", "%"), [residuals], [ZERO], height=80)
+
+
+def _origin(job: JobResults, rows: pa.Table) -> Figure:
+    x, reference, signal = (floats(rows, name) for name in ("wavelength_nm", "reference", "signal"))
+    basis = json.loads(job.tables["factors_structure"]["settings"][0].as_py())["basis"]
+    signal_unit = "count/s" if basis["per_second"] else basis["unit"] or "as exported"
+    panels = [
+        Panel(Axis("Reference", SI_UNITS[str(job.quantity)]), [_plain(x, reference)], height=80),
+        Panel(Axis("Net signal", signal_unit), [_plain(x, signal)], height=80),
+    ]
+    caption = (
+        f"What the factor is the ratio of: the standard's {job.quantity} at the instrument, and the signal it gave."
+    )
+    return Figure(caption, [Chart("reference", "Reference and signal", WAVELENGTH, panels)])
+
+
+def _plain(x: Array, y: Array) -> Series:
+    return Series("points" if len(x) <= MOST_BARS else "line", x, y)
+
+
+def _unit(rows: pa.Table) -> str:
+    return rows["unit"][0].as_py()
+
+
+def _table(rows: pa.Table) -> Table:
+    shown, which = excerpt(rows.filter(pc.is_valid(rows["factor"])))
+    columns = [
+        numbers("Wavelength (nm)", shown, "wavelength_nm", ".2f"),
+        *results("Factor", _unit(rows), shown, "factor"),
+        uncertainties("U (%)", 100 * floats(shown, "expanded_u") / np.abs(floats(shown, "factor"))),
+        *coverage(shown),
+    ]
+    return Table(f"The measured factors.{which}", columns, [Download("factors", rows)])
+
+
+def _flag_table(flagged: dict[str, list[Array]]) -> Table:
+    def places(runs: list[Array]) -> str:
+        named = ["–".join(dict.fromkeys(number(end, ".1f") for end in (run[0], run[-1]))) for run in runs[:MOST_RANGES]]
+        return ", ".join(named) + (f" and {len(runs) - MOST_RANGES} more" if len(runs) > MOST_RANGES else "")
+
+    columns = [
+        Column("Flag", list(flagged)),
+        Column("Points", [str(sum(map(len, runs))) for runs in flagged.values()], is_numeric=True),
+        Column("Wavelengths (nm)", [places(runs) for runs in flagged.values()]),
+    ]
+    return Table("Points that have no factor.", columns)

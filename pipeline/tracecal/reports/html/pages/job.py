@@ -1,0 +1,128 @@
+"""A job's page: whether its results can be used, whose they are, the results themselves and their inputs."""
+
+from typing import Any
+
+from tracecal.reports.html.blocks import Badge, Block, Cell, Column, Download, Facts, Note, Notice, Page, Section, Table
+from tracecal.reports.html.columns import texts
+from tracecal.reports.html.notation import number
+from tracecal.reports.html.pages.budget import budget_section
+from tracecal.reports.html.pages.comparison import comparison_sections
+from tracecal.reports.html.pages.factors import factors_section
+from tracecal.reports.html.pages.inputs import inputs_section
+from tracecal.reports.html.pages.lines import lines_section
+from tracecal.reports.html.pages.listings import certificate_table, identity
+from tracecal.reports.html.pages.sensitivity import sensitivity_section
+from tracecal.reports.html.survey import OUT_OF_DATE, Survey
+from tracecal.store.reader import JobResults
+
+_CONDITIONS = {
+    "temperature_c": ("Temperature", "°C"),
+    "humidity_percent": ("Humidity", "%"),
+    "pressure_kpa": ("Pressure", "kPa"),
+    "bandwidth_nm": ("Bandwidth", "nm"),
+    "field_of_view_deg": ("Field of view", "°"),
+    "polarization_v": ("Polarization", "V"),
+}
+
+
+def job_key(survey: Survey, name: str) -> object:
+    """All that the page depends on."""
+    record = survey.jobs[name]
+    used = [survey.item_link(path.split("/")[1]) for path in record.inputs if path.endswith("/")]
+    later = [measurement.revision for measurement in survey.calibrated_by(name).values()]
+    return record, survey.pending.get(name), _certificates(survey, name), used, later
+
+
+def job_page(survey: Survey, name: str) -> Page:
+    state, alarms = survey.state_of(name), _alarms(survey, name)
+    issued = _certificates(survey, name)
+    if survey.jobs[name].revision is None:
+        return Page("Job", name, "No results", alarms, [issued], state)
+    job = survey.reader.job(name)
+    left_out = [*job.left_out, *survey.reader.left_out_of_measurements(name)]
+    opening: list[Block] = [*alarms, _facts(survey, job)]
+    if job.job.get("notes"):
+        opening.append(Note(f"Notes: {job.job['notes']}"))
+    if left_out:
+        opening.append(Notice(Badge("note"), "Left out of the uncertainty, because it was not stated:", left_out))
+    sections = [
+        _checks(job),
+        lines_section(job),
+        factors_section(job),
+        sensitivity_section(job),
+        *comparison_sections(job),
+        budget_section(job),
+        issued,
+        inputs_section(survey, job),
+    ]
+    return Page("Job", name, job.method, opening, sections, state)
+
+
+def _alarms(survey: Survey, name: str) -> list[Notice]:
+    record, alarms = survey.jobs[name], []
+    reasons = (record.message or "").splitlines()
+    if record.revision is None:
+        alarms.append(Notice(Badge("failed"), "This job has no results.", reasons))
+    elif record.state == "stale":
+        alarms.append(
+            Notice(
+                Badge("stale"), "Do not use these results. They are earlier ones: the job cannot be read now.", reasons
+            )
+        )
+    elif record.state == "failed":
+        alarms.append(Notice(Badge("failed"), "Do not use these results. The job failed a check.", reasons))
+    if pending := survey.pending.get(name):
+        text = "The lab has changed since this job was last run. Run tracecal again before you use its results."
+        alarms.append(Notice(Badge(OUT_OF_DATE), text, pending.cause.splitlines()))
+    if moved := [certificate.number for certificate in survey.moved if certificate.job == name]:
+        alarms.append(
+            Notice(Badge("moved"), f"The results have moved since certificate {', '.join(moved)} was issued.")
+        )
+    return alarms
+
+
+def _facts(survey: Survey, job: JobResults) -> Facts:
+    customer = job.job["customer"]
+    groups: dict[str, list[tuple[str, Cell]]] = {
+        "Job": [
+            ("State", Badge(survey.state_of(job.name))),
+            ("Date", str(job.date)),
+            ("Quantity", job.quantity or ""),
+            ("Operator", job.job["operator"] or ""),
+        ],
+        "Customer": [
+            ("Name", customer["name"] or ""),
+            ("Address", ", ".join(filter(None, (customer["address"], customer["city"], customer["country"])))),
+        ],
+    }
+    for n, (name, keys) in enumerate(job.instruments.items(), 1):
+        heading = f"Instrument {n}" if len(job.instruments) > 1 else "Instrument"
+        groups[heading] = [("Name", survey.instrument_link(name)), *identity(keys)]
+    groups["Conditions and set-up"] = _conditions(job)
+    return Facts(groups)
+
+
+def _conditions(job: JobResults) -> list[tuple[str, Cell]]:
+    stated = {key: value for key, value in (job.job | job.job.get("ambient", {})).items() if key in _CONDITIONS}
+    return [_condition(key, value) for key, value in (stated | job.job.get("setup", {})).items() if value is not None]
+
+
+def _condition(key: str, value: Any) -> tuple[str, Cell]:
+    """A key of the user's own in `[setup]` stays as it is."""
+    if key not in _CONDITIONS:
+        return key, str(value)
+    label, unit = _CONDITIONS[key]
+    return label, f"{number(value)} {unit}"
+
+
+def _certificates(survey: Survey, name: str) -> Section:
+    issued = survey.certificates_of(name)
+    return Section("Certificates", [certificate_table(survey, issued, "Certificates of this job.")] if issued else [])
+
+
+def _checks(job: JobResults) -> Section:
+    if (rows := job.tables.get("checks")) is None:
+        return Section("Checks", [])
+    outcomes = Column("Outcome", [Badge(status) for status in rows["status"].to_pylist()])
+    columns = [outcomes, texts("Check", rows, "check"), texts("Finding", rows, "message")]
+    return Section("Checks", [Table("The procedure's checks.", columns, [Download("checks", rows)])])

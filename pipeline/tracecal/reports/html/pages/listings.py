@@ -1,0 +1,101 @@
+"""The lists of jobs, certificates and findings that several pages show."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+
+from tracecal.reports.certificates import Issued
+from tracecal.reports.html.blocks import Badge, Cell, Column, Download, Inline, Table
+from tracecal.reports.html.notation import printable
+from tracecal.reports.html.survey import OUT_OF_DATE, Survey, instruments_in
+
+MOST_ITEMS, MOST_CONCERNS = 3, 60
+
+
+@dataclass(frozen=True)
+class Concern:
+    """One thing that needs attention, and the items that it is about."""
+
+    state: str
+    items: Sequence[str]
+    message: str
+
+
+def identity(instrument: dict[str, Any]) -> list[tuple[str, Cell]]:
+    model = " ".join(filter(None, (instrument["maker"], instrument["model"])))
+    return [("Model", model), ("Serial", instrument["serial"] or "")]
+
+
+def some_items(survey: Survey, items: Sequence[str]) -> list[Inline]:
+    more = [f"and {len(items) - MOST_ITEMS} more"] if len(items) > MOST_ITEMS else []
+    return [*map(survey.item_link, items[:MOST_ITEMS]), *more]
+
+
+def concerns(survey: Survey) -> list[Concern]:
+    """Failures first, then what is out of date, then warnings."""
+    alike: dict[tuple[str, str], list[str]] = {}
+    for pending in survey.status.pending:
+        alike.setdefault((pending.action, pending.cause), []).append(pending.item)
+    verbs = {"do": "process it", "redo": "redo it", "remove": "remove it", "fail": "fail on it"}
+    found = [Concern(finding.state, finding.items, finding.message) for finding in survey.status.findings]
+    found += [
+        Concern(OUT_OF_DATE, items, f"A run would {verbs[action]}: {cause}") for (action, cause), items in alike.items()
+    ]
+    found += [Concern("note", (), notice) for notice in survey.status.notices]
+    return sorted(found, key=lambda concern: ("failed", "stale", OUT_OF_DATE, "warn", "note").index(concern.state))
+
+
+def concern_table(survey: Survey, found: Sequence[Concern], caption: str) -> Table:
+    shown = found[:MOST_CONCERNS]
+    columns = [
+        Column("State", [Badge(concern.state) for concern in shown]),
+        Column("Item", [some_items(survey, concern.items) for concern in shown]),
+        Column("Finding", [list(concern.message.splitlines()) for concern in shown]),
+    ]
+    if len(found) > len(shown):
+        caption += f" Shown are the first {len(shown)} of {len(found)}; the download has all."
+    rows = [(concern.state, item, concern.message) for concern in found for item in concern.items or [""]]
+    return Table(caption, columns, [text_download("attention", ("state", "item", "message"), rows)])
+
+
+def job_table(survey: Survey, names: Collection[str]) -> Table:
+    records = [survey.jobs[name] for name in names]
+    columns = [
+        Column("Job", [survey.item_link(name) for name in names]),
+        Column("Date", [record.date or "" for record in records]),
+        Column("Instrument", [list(map(survey.instrument_link, instruments_in(record))) for record in records]),
+        Column("Quantity", [record.quantity or "" for record in records]),
+        Column(
+            "Certificate", [[c.number for c in survey.certificates_of(name) if not c.replaced_by] for name in names]
+        ),
+        Column("State", [Badge(survey.state_of(name)) for name in names]),
+    ]
+    rows = [
+        (name, record.date, ", ".join(instruments_in(record)), record.quantity, survey.state_of(name))
+        for name, record in zip(names, records, strict=True)
+    ]
+    download = text_download("jobs", ("job", "date", "instrument", "quantity", "state"), rows)
+    return Table("Jobs, the latest first.", columns, [download])
+
+
+def certificate_table(survey: Survey, certificates: Sequence[Issued], caption: str) -> Table:
+    columns = [
+        Column("Certificate", [one.number for one in certificates]),
+        Column("Issued", [str(one.issued_on) for one in certificates]),
+        Column("Job", [survey.item_link(one.job) for one in certificates]),
+        Column("Replaces", [one.replaces or "" for one in certificates]),
+        Column("Replaced by", [one.replaced_by or "" for one in certificates]),
+        Column("Results", [Badge("moved") if one in survey.moved else "" for one in certificates]),
+        Column("Document", [survey.file_link("PDF", one.pdf) for one in certificates]),
+        Column("Digital certificate", [survey.file_link("XML", one.xml) for one in certificates]),
+    ]
+    return Table(caption, columns)
+
+
+def text_download(name: str, headings: Sequence[str], rows: Iterable[Sequence[str | None]]) -> Download:
+    cells = [[text and printable(text) for text in row] for row in rows]
+    return Download(
+        name, pa.table({h: pa.array([row[n] for row in cells], pa.string()) for n, h in enumerate(headings)})
+    )

@@ -1,0 +1,141 @@
+"""The first page: what needs attention, and the way to every other page."""
+
+from collections import Counter
+
+from tracecal.reports.html.blocks import (
+    Badge,
+    Block,
+    Cell,
+    Column,
+    Download,
+    Inline,
+    Note,
+    Notice,
+    Page,
+    Section,
+    Table,
+)
+from tracecal.reports.html.notation import counted
+from tracecal.reports.html.pages.listings import (
+    certificate_table,
+    concern_table,
+    concerns,
+    job_table,
+    some_items,
+    text_download,
+)
+from tracecal.reports.html.survey import OUT_OF_DATE, Survey
+from tracecal.reports.wording import say_move
+from tracecal.store.history import Diff, Group, changes_since, diff, last_reprocessing
+
+MOST_GROUPS = 60
+
+
+def overview_page(survey: Survey) -> Page:
+    run = last_reprocessing(survey.reader)
+    changes = diff(survey.reader, run, run) if run else None
+    sections = [
+        Section("Needs attention", _attention(survey)),
+        Section("Falls due", _deadlines(survey)),
+        Section("Last reprocessing", _reprocessing(survey, changes)),
+        Section("Jobs", [job_table(survey, survey.jobs)] if survey.jobs else []),
+        Section("Instruments", [_instruments(survey)] if survey.instruments else []),
+    ]
+    contents = f"{counted(len(survey.jobs), 'job')} and {counted(len(survey.measurements), 'measurement')}"
+    return Page("Calibration report", "Overview", f"{contents}, as of {survey.today}", _headlines(survey), sections)
+
+
+def _headlines(survey: Survey) -> list[Notice]:
+    states = Counter(finding.state for finding in survey.status.findings for _ in finding.items)
+    urgencies = Counter(deadline.urgency(survey.today) for deadline in survey.status.deadlines)
+    counts = [
+        ("failed", states["failed"], "item", "failed"),
+        ("stale", states["stale"], "item", "cannot be read now; earlier results stand"),
+        (OUT_OF_DATE, len(survey.pending), "item", "changed since the last run"),
+        ("moved", len(survey.moved), "certificate", "whose results have moved"),
+        ("overdue", urgencies["overdue"], "due date", "passed"),
+        ("soon", urgencies["soon"], "due date", "coming up"),
+        ("warn", states["warn"], "item", "with warnings"),
+        ("note", len(survey.status.notices), "file", "to look at"),
+    ]
+    headlines = [Notice(Badge(word), f"{counted(count, noun)} {what}.") for word, count, noun, what in counts if count]
+    return headlines or [Notice(Badge("ok"), "Everything is up to date, and nothing needs attention.")]
+
+
+def _attention(survey: Survey) -> list[Block]:
+    blocks: list[Block] = []
+    if found := concerns(survey):
+        blocks.append(concern_table(survey, found, "Failures, items that are out of date, and warnings."))
+    if survey.moved:
+        blocks.append(
+            certificate_table(survey, survey.moved, "Certificates whose results have moved since they were issued.")
+        )
+    return blocks
+
+
+def _deadlines(survey: Survey) -> list[Block]:
+    if not (deadlines := survey.status.deadlines):
+        return []
+    urgencies = [deadline.urgency(survey.today) for deadline in deadlines]
+    kinds = {"calibration": "calibration of instrument", "certificate": "certificate of standard"}
+    columns = [
+        Column("Due", [str(deadline.due) for deadline in deadlines]),
+        Column("What", [kinds[deadline.kind] for deadline in deadlines]),
+        Column("Name", [survey.instrument_link(d.name) if d.kind == "calibration" else d.name for d in deadlines]),
+        Column("Latest", [survey.item_link(d.source) if d.kind == "calibration" else d.source for d in deadlines]),
+        Column("Urgency", ["" if urgency == "later" else Badge(urgency) for urgency in urgencies]),
+    ]
+    download = text_download(
+        "due", ("due", "kind", "name", "source"), [(str(d.due), d.kind, d.name, d.source) for d in deadlines]
+    )
+    return [Table("When calibrations and the standards' certificates run out.", columns, [download])]
+
+
+def _reprocessing(survey: Survey, changes: Diff | None) -> list[Block]:
+    if changes is None:
+        return [Note("No result has been replaced so far.")]
+    ((run, time),) = changes.runs.items()
+    groups = sorted((g for g in changes.groups if g.change != "new"), key=lambda g: (not g.beyond_u, g.kind))
+    shown = groups[:MOST_GROUPS]
+    columns = [
+        Column("Item", [some_items(survey, group.items) for group in shown]),
+        Column("Cause", [group.cause for group in shown]),
+        Column("Largest change", [_moves(group) for group in shown]),
+        Column("Against U", [_against_u(group) for group in shown]),
+    ]
+    caption = (
+        f"What run {run} replaced, on {time:%Y-%m-%d at %H:%M}. U is the expanded uncertainty that was stated before."
+    )
+    if len(groups) > len(shown):
+        caption += f" Shown are the first {len(shown)} of {len(groups)}; the download has all."
+    return [Table(caption, columns, [Download("changes", changes_since(survey.reader, run, run))])]
+
+
+def _moves(group: Group) -> Cell:
+    if group.change != "changed":
+        return group.change
+    moves: list[Inline] = []
+    for row in group.largest:
+        whose = f" of {row['item']}" if len(group.items) > 1 else ""
+        moves.append(f"{row['table']}{whose}: {say_move(row).replace(' -> ', ' → ')}")
+    return moves or "no value moved"
+
+
+def _against_u(group: Group) -> Cell:
+    if not group.beyond_u:
+        return ""
+    return Badge("beyond U" if len(group.items) == 1 else f"{len(group.beyond_u)} beyond U")
+
+
+def _instruments(survey: Survey) -> Table:
+    names = survey.instruments
+    measured = [survey.measurements_of(name).values() for name in names]
+    deadlines = [survey.deadline_of(name) for name in names]
+    columns = [
+        Column("Instrument", [survey.instrument_link(name) for name in names]),
+        Column("Jobs", [str(len(survey.jobs_of(name))) for name in names], is_numeric=True),
+        Column("Measurements", [str(len(records)) for records in measured], is_numeric=True),
+        Column("Last measurement", [max((r.date or "" for r in records), default="") for records in measured]),
+        Column("Calibration due", [str(deadline.due) if deadline else "" for deadline in deadlines]),
+    ]
+    return Table("Instruments. Each one's page shows its drift and its measurements.", columns)

@@ -1,0 +1,111 @@
+"""What a chart shows, apart from how it is drawn."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from tracecal.spectral.slit import Array
+
+# Okabe and Ito's palette for colour-blind readers, less its yellow, which is lost on white paper.
+BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
+INK, GREY = "#1b2430", "#6b7480"
+SOLID, DASHED, DOTTED, DASH_DOT = (), (5.0, 2.5), (1.5, 2.0), (7.0, 2.0, 1.5, 2.0)
+WIDE, NARROW = 720, 236
+"""Widths in points: of the page, and of a third of it."""
+MOST_BARS = 60
+"""More error bars than this run together, and a band takes their place."""
+
+
+@dataclass(frozen=True)
+class Style:
+    colour: str = BLUE
+    dashes: tuple[float, ...] = SOLID
+    marker: str = "o"
+    width: float = 1.2
+
+
+ALARM = Style(VERMILION, marker="X")
+GUIDE = Style(GREY, width=0.7)
+LIMIT = Style(VERMILION, DASHED, width=1.0)
+
+
+def nth_style(n: int) -> Style:
+    """Neighbours differ in dashes and marker as well as colour, so that a print in grey tells them apart."""
+    colours, dashes = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY), (SOLID, DASHED, DOTTED, DASH_DOT)
+    return Style(colours[n % len(colours)], dashes[n % len(dashes)], "osD^v"[n % 5])
+
+
+@dataclass(frozen=True)
+class Series:
+    """NaN is a gap. `expanded_u` is drawn as bars on points, and as a band about a line."""
+
+    kind: Literal["line", "points", "band"]
+    x: Array
+    y: Array
+    expanded_u: Array | None = None
+    label: str = ""
+    style: Style = Style()
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        reach = 0.0 if self.expanded_u is None else np.nan_to_num(self.expanded_u)
+        return self.y - reach, self.y + reach
+
+
+def with_uncertainty(x: Array, y: Array, expanded_u: Array, label: str = "", nth: int = 0) -> Series:
+    """Points with bars while they can be told apart, else a line in a band."""
+    return Series("points" if len(x) <= MOST_BARS else "line", x, y, expanded_u, label, nth_style(nth))
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A straight line across a panel."""
+
+    axis: Literal["x", "y"]
+    at: float
+    label: str = ""
+    style: Style = GUIDE
+
+
+ZERO = Rule("y", 0.0)
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str
+    unit: str = ""
+    scale: Literal["linear", "log", "time"] = "linear"
+    """Time is in days since 1970."""
+    limits: tuple[float, float] | None = None
+    names: Sequence[str] = ()
+    """In place of numbers, at 0, 1, 2 and so on."""
+
+
+def scale_for(values: Array) -> Literal["linear", "log"]:
+    """Logarithmic for positive values that span more than a decade and a half."""
+    known = values[np.isfinite(values)]
+    return "log" if known.size and known.min() > 0 and known.max() > 30 * known.min() else "linear"
+
+
+@dataclass(frozen=True)
+class Panel:
+    y: Axis
+    series: Sequence[Series]
+    rules: Sequence[Rule] = ()
+    height: int = 170
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Panels, one above the other, that share an x axis."""
+
+    name: str
+    """The stem of its file."""
+    title: str
+    x: Axis
+    panels: Sequence[Panel]
+    flagged: Sequence[tuple[float, float]] = ()
+    """Ranges of x that have no values."""
+    width: int = WIDE

@@ -1,0 +1,47 @@
+"""A page as files: its HTML, its charts and its downloads."""
+
+from functools import cache
+from importlib.resources import files
+
+import jinja2
+
+from tracecal.lab.laboratory import Laboratory
+from tracecal.reports.html.blocks import Figure, Page, Table
+from tracecal.reports.html.downloads import as_csv
+from tracecal.reports.html.notation import printable
+from tracecal.reports.html.plots.charts import NARROW
+from tracecal.version import VERSION
+
+INDEX, STYLESHEET = "index.html", "report.css"
+
+
+def render(page: Page, laboratory: Laboratory, folder: str) -> dict[str, bytes]:
+    """The contents of each file by its name. `folder` is the page's, from the report's."""
+    found: dict[str, bytes] = {}
+    for block in page.blocks:
+        if isinstance(block, Figure):
+            from tracecal.reports.html.plots.drawing import draw
+
+            found |= {f"{chart.name}.svg": draw(chart).encode() for chart in block.charts}
+        if isinstance(block, Figure | Table):
+            found |= {f"{download.name}.csv": as_csv(download.rows, page.state) for download in block.downloads}
+    top = "../" * len(folder.split("/")) if folder else ""
+    html = _template().render(page=page, laboratory=laboratory, top=top, version=VERSION, narrow=NARROW)
+    return found | {INDEX: printable(html).encode()}
+
+
+def stylesheet() -> bytes:
+    return (files(__package__) / "templates" / STYLESHEET).read_bytes()
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["kind"] = lambda part: type(part).__name__
+    return environment.get_template("page.html")

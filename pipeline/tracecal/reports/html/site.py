@@ -1,0 +1,46 @@
+"""Brings the report up to date with the results."""
+
+from pathlib import Path
+
+import filelock
+
+from tracecal.lab.folder import Folder
+from tracecal.lab.laboratory import read_laboratory
+from tracecal.reports.html.pages.instrument import instrument_key, instrument_page
+from tracecal.reports.html.pages.job import job_key, job_page
+from tracecal.reports.html.pages.overview import overview_page
+from tracecal.reports.html.rendering import INDEX, STYLESHEET, render, stylesheet
+from tracecal.reports.html.shelf import (
+    instrument_folder,
+    job_folder,
+    remove_others,
+    replace_page,
+    stands,
+    write_changed,
+)
+from tracecal.reports.html.survey import Survey
+from tracecal.store.layout import digest
+from tracecal.store.reader import Reader
+from tracecal.version import VERSION
+
+
+def write_report(lab: Path, results: Path) -> Path:
+    """Writes the pages whose contents have changed into `results/reports`, and returns the first page's path."""
+    read_laboratory(Folder(lab))
+    layout = Reader(results).layout
+    root = layout.root / "reports"
+    # Under a run's own lock, so that no page mixes results from before and after it.
+    with filelock.FileLock(layout.private / "lock"):
+        _write(Survey.take(lab, results), root)
+    return root / INDEX
+
+
+def _write(survey: Survey, root: Path) -> None:
+    subjects = {job_folder(name): (name, job_key, job_page) for name in survey.jobs}
+    subjects |= {instrument_folder(name): (name, instrument_key, instrument_page) for name in survey.instruments}
+    for folder, (name, key_of, page_of) in subjects.items():
+        key = digest(VERSION, survey.laboratory, key_of(survey, name))
+        if not stands(root / folder, key):
+            replace_page(root / folder, key, render(page_of(survey, name), survey.laboratory, folder))
+    write_changed(root, {STYLESHEET: stylesheet()} | render(overview_page(survey), survey.laboratory, ""))
+    remove_others(root, subjects)

@@ -1,0 +1,106 @@
+"""The state of the lab and its results, taken once for all pages."""
+
+import datetime
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from tracecal.lab.folder import Folder
+from tracecal.lab.laboratory import Laboratory, read_laboratory
+from tracecal.reports.certificates import Issued, issued, moved
+from tracecal.reports.html.blocks import Badge, Code, Link
+from tracecal.reports.html.shelf import instrument_folder, job_folder
+from tracecal.store.bookkeeping import forget_missing
+from tracecal.store.ledger import Record
+from tracecal.store.reader import Reader
+from tracecal.store.status import Deadline, Pending, Status, lab_status
+
+OUT_OF_DATE = "out of date"
+
+
+@dataclass(frozen=True)
+class Survey:
+    laboratory: Laboratory
+    reader: Reader
+    status: Status
+    certificates: list[Issued]
+    moved: list[Issued]
+    """Those of them whose results have moved."""
+    today: datetime.date
+
+    @classmethod
+    def take(cls, lab: Path, results: Path) -> "Survey":
+        laboratory, reader = read_laboratory(Folder(lab)), Reader(results)
+        forget_missing(reader.layout, reader.ledger)
+        return cls(laboratory, reader, lab_status(lab, results), issued(results), moved(results), datetime.date.today())
+
+    @cached_property
+    def pending(self) -> dict[str, Pending]:
+        return {pending.item: pending for pending in self.status.pending}
+
+    @cached_property
+    def jobs(self) -> dict[str, Record]:
+        """The latest first."""
+        jobs = [(name, record) for name, record in self.reader.records.items() if record.kind == "job"]
+        return dict(sorted(jobs, key=lambda job: (job[1].date or "9999", job[0]), reverse=True))
+
+    @cached_property
+    def measurements(self) -> dict[str, Record]:
+        return {item: record for item, record in sorted(self.reader.records.items()) if record.kind == "measurement"}
+
+    @cached_property
+    def instruments(self) -> list[str]:
+        """Those that have a page."""
+        named = {name for record in self.jobs.values() for name in instruments_in(record)}
+        return sorted(named | {record.instrument for record in self.measurements.values() if record.instrument})
+
+    def jobs_of(self, instrument: str) -> dict[str, Record]:
+        return {name: record for name, record in self.jobs.items() if instrument in instruments_in(record)}
+
+    def measurements_of(self, instrument: str) -> dict[str, Record]:
+        return {item: self.measurements[item] for item in self._measured_with["instrument", instrument]}
+
+    def calibrated_by(self, job: str) -> dict[str, Record]:
+        return {item: self.measurements[item] for item in self._measured_with["job", job]}
+
+    def certificates_of(self, job: str) -> list[Issued]:
+        return [certificate for certificate in self.certificates if certificate.job == job]
+
+    def deadline_of(self, instrument: str) -> Deadline | None:
+        return next((d for d in self.status.deadlines if (d.kind, d.name) == ("calibration", instrument)), None)
+
+    def state_of(self, item: str) -> str:
+        """The item's own, unless that would pass for good while its inputs have changed."""
+        record = self.reader.records[item]
+        return OUT_OF_DATE if item in self.pending and not record.has_failed else record.state
+
+    def is_usable(self, item: str) -> bool:
+        return self.state_of(item) in ("ok", "warn")
+
+    def item_link(self, item: str) -> Link | Code:
+        return Link(item, f"{job_folder(item)}/index.html") if item in self.jobs else Code(item)
+
+    def instrument_link(self, name: str) -> Link | str:
+        return Link(name, f"{instrument_folder(name)}/index.html") if name in self.instruments else name
+
+    def file_link(self, text: str, path: Path) -> Link | Badge:
+        """To a file in the results folder."""
+        below = path.resolve().relative_to(self.reader.layout.root)
+        return Link(text, f"../{below.as_posix()}") if path.is_file() else Badge(f"{text} missing")
+
+    @cached_property
+    def _measured_with(self) -> defaultdict[tuple[str, str | None], list[str]]:
+        items = defaultdict(list)
+        for item, record in self.measurements.items():
+            items["instrument", record.instrument].append(item)
+            items["job", record.job].append(item)
+        return items
+
+
+def instruments_in(job: Record) -> list[str]:
+    """A reciprocity job has three, and only its inputs name them."""
+    if job.instrument:
+        return [job.instrument]
+    files = (path.removeprefix("instruments/") for path in job.inputs if path.startswith("instruments/"))
+    return [name[: -len(".toml")] for name in files if name.lower().endswith(".toml")]
