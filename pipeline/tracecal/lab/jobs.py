@@ -9,6 +9,7 @@ from typing import Any
 from tracecal.errors import InputError
 from tracecal.lab.folder import Folder
 from tracecal.lab.sections import Date, FileOptions, Section, Text
+from tracecal.lab.tolerance import Tolerance
 
 
 class Customer(Section):
@@ -33,8 +34,15 @@ class Job(Section):
     operator: Text | None = None
     """Who measured."""
     notes: Text | None = None
-    """Free text."""
+    """Free text, which stays in the laboratory."""
+    remarks: Text | None = None
+    """Free text for the certificate, such as the state in which the instrument came, or an adjustment."""
+    received: Date | None = None
+    """The day on which the instrument came."""
+    site: Text | None = None
+    """Where the measurements were made, if not at the laboratory's address."""
     customer: Customer = Customer()
+    tolerance: Tolerance | None = None
     files: FileOptions = FileOptions()
 
 

@@ -1,6 +1,7 @@
 """`lab.toml`: who the laboratory is."""
 
 from tracecal.errors import InputError
+from tracecal.lab.certifying import CertificateOptions
 from tracecal.lab.folder import Folder
 from tracecal.lab.sections import Section, Text, validate
 
@@ -16,8 +17,13 @@ class Laboratory(Section):
     """Town or city."""
     country: Text | None = None
     """Two-letter ISO code, such as ES."""
+    email: Text | None = None
+    """For the letterhead."""
+    phone: Text | None = None
+    """For the letterhead."""
     authorised_by: Text | None = None
     """Who authorises certificates."""
+    certificates: CertificateOptions = CertificateOptions()
 
 
 def read_laboratory(folder: Folder) -> Laboratory:

@@ -1,0 +1,166 @@
+"""A spectroradiometer's calibration factors, as its certificate states them."""
+
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from typing import Any
+
+from tracecal.errors import ItemError
+from tracecal.formats.units import spectral_unit
+from tracecal.lab.certifying import Capability
+from tracecal.lab.spectral_jobs import SpectralJob
+from tracecal.lab.spectroradiometers import Quantity, Spectroradiometer
+from tracecal.procedures.spectroradiometer.basis import Basis
+from tracecal.procedures.spectroradiometer.calibration import Calibration
+from tracecal.reports.certificates.claims import Floor, hundredths, judge, result_column
+from tracecal.reports.certificates.document import NANOMETRE, ONE, PERCENT, Column, Table, Unit
+from tracecal.reports.certificates.phrases import Phrases, as_stated
+from tracecal.reports.rounding import round_at, round_u
+from tracecal.store.reader import JobResults
+
+Rows = dict[str, list[Any]]
+
+SPARSE_NM = 10
+"""Where the measured wavelengths are further apart than this on average, the curve is stated at this step."""
+_UNITS = {
+    "irradiance": Unit("W m⁻² nm⁻¹", r"\watt\metre\tothe{-2}\nano\metre\tothe{-1}"),
+    "radiance": Unit("W m⁻² nm⁻¹ sr⁻¹", r"\watt\metre\tothe{-2}\nano\metre\tothe{-1}\steradian\tothe{-1}"),
+}
+
+
+def factor_tables(
+    results: JobResults, job: SpectralJob, instrument: Spectroradiometer, stated: Sequence[Capability], say: Phrases
+) -> Iterator[Table]:
+    """The measured factors and, if they are few, the curve between them."""
+    calibration = Calibration.from_row(results.tables["factors_structure"].to_pylist()[0])
+    every_point, unit = results.tables["factors"], _factor_unit(calibration.basis, job.quantity, say)
+    rows = every_point.filter(every_point["flag"].is_null()).to_pydict()
+    points = _wavelengths("wavelength", "λ", rows["wavelength_nm"])
+    floor = Floor.at(points, stated, job.quantity)
+    if not all(map(max, rows["expanded_u"], floor.expanded_u)):
+        raise ItemError(
+            f"{results.name} gets no certificate, because a factor has no uncertainty. See `tracecal show`."
+        )
+
+    factor, relative_u = _factors(rows, unit, floor)
+    last, conformity = relative_u, None
+    to_si = _reading_to_si(calibration.basis, job.quantity)
+    if job.tolerance and job.tolerance.reading_limit_percent and to_si:
+        last = _reading_error(rows, to_si, floor)
+        conformity = judge(last, job.tolerance.reading_limit_percent, job.tolerance.decision_rule)
+    indicated = [_wavelengths("indicated", "λᵢ", rows["indicated_nm"])] if calibration.scale.applied else []
+    yield Table(
+        title=say(f"factors.{job.quantity}"),
+        introduction=[
+            say("factors.introduction", quantity=say(f"subject.{job.quantity}")),
+            _say_signal(calibration.basis, job, instrument, say),
+            *([say("factors.error")] if conformity else []),
+        ],
+        columns=[points, *indicated, factor, last],
+        k=hundredths(rows["k"]),
+        notes=[*floor.notes(say, _percent(rows)), *_gaps(every_point.to_pydict(), say)],
+        conformity=conformity,
+    )
+    low_nm, high_nm = calibration.curve.span_nm
+    if high_nm - low_nm > SPARSE_NM * len(points.values):
+        yield from _curve_table(results, calibration, unit, job.quantity, stated, say)
+
+
+def _curve_table(
+    results: JobResults,
+    calibration: Calibration,
+    unit: Unit,
+    quantity: Quantity,
+    stated: Sequence[Capability],
+    say: Phrases,
+) -> Iterator[Table]:
+    curve, degree = results.tables["curve"], calibration.curve.degree
+    curve = curve.filter(curve["flag"].is_null())
+    rows = curve.filter([nm % SPARSE_NM == 0 for nm in curve["wavelength_nm"].to_pylist()]).to_pydict()
+    if not rows["factor"]:
+        return
+    points = _wavelengths("wavelength", "λ", rows["wavelength_nm"])
+    floor = Floor.at(points, stated, quantity)
+    yield Table(
+        title=say("curve.title"),
+        introduction=[say("curve.polynomial", degree=degree) if degree else say("curve.piecewise")],
+        columns=[points, *_factors(rows, unit, floor)],
+        k=hundredths(rows["k"]),
+        notes=floor.notes(say, _percent(rows)),
+        is_annex=True,
+    )
+
+
+def _wavelengths(key: str, symbol: str, values_nm: Sequence[float]) -> Column:
+    """To 0.01 nm, or finer where that would not tell neighbours apart. Whole nanometres stay whole."""
+    printed = [as_stated(nm) for nm in values_nm]
+    if any(nm % 1 for nm in printed):
+        roundings = ([round_at(nm, Decimal(1).scaleb(-digits)) for nm in values_nm] for digits in range(2, 7))
+        printed = next((rounded for rounded in roundings if len(set(rounded)) == len(rounded)), printed)
+    return Column(key, symbol, NANOMETRE, printed)
+
+
+def _percent(rows: Rows) -> list[float]:
+    return [100 * u / factor for u, factor in zip(rows["expanded_u"], rows["factor"], strict=True)]
+
+
+def _factors(rows: Rows, unit: Unit, floor: Floor) -> tuple[Column, Column]:
+    """The factors, and their relative expanded uncertainties."""
+    least = [factor * percent / 100 for factor, percent in zip(rows["factor"], floor.expanded_u, strict=True)]
+    return (
+        result_column("factor", "F", unit, rows["factor"], rows["expanded_u"], least),
+        Column("relative_u", "U/F", PERCENT, [*map(round_u, _percent(rows), floor.expanded_u)]),
+    )
+
+
+def _reading_error(rows: Rows, to_si: float, floor: Floor) -> Column:
+    """Reading / reference - 1, in percent. That ratio is 1/F, and has the relative uncertainty of F."""
+    ratios = [to_si / factor for factor in rows["factor"]]
+    expanded_u = [ratio * percent for ratio, percent in zip(ratios, _percent(rows), strict=True)]
+    least = [ratio * percent for ratio, percent in zip(ratios, floor.expanded_u, strict=True)]
+    return result_column("error", "e", PERCENT, [100 * (r - 1) for r in ratios], expanded_u, least)
+
+
+def _reading_to_si(basis: Basis, quantity: Quantity) -> float | None:
+    """None: the instrument does not read in a unit of the quantity, so its readings have no error to judge."""
+    unit = spectral_unit(basis.unit) if basis.unit else None
+    return unit.to_si if unit and unit.quantity == quantity else None
+
+
+def _factor_unit(basis: Basis, quantity: Quantity, say: Phrases) -> Unit:
+    """D-SI has no unit for a count or for a maker's own unit, so there a reading is a pure number."""
+    si = _UNITS[quantity]
+    if basis.factor_unit(quantity) == "1":
+        return ONE
+    if basis.per_second:
+        return Unit(f"{si.symbol} / ({say('factors.count')} s⁻¹)", rf"{si.d_si}\second")
+    return Unit(f"{si.symbol} / ({basis.unit})" if basis.unit else si.symbol, si.d_si)
+
+
+def _say_signal(basis: Basis, job: SpectralJob, instrument: Spectroradiometer, say: Phrases) -> str:
+    """A factor holds only for readings that are treated as the lamp's were."""
+    blind_nm = job.lamp.blind_nm if job.lamp else None
+    steps = [say("signal.dark")]
+    if any(instrument.nonlinearity):
+        steps.append(
+            say("signal.polynomial", coefficients="; ".join(say.scientific(c) for c in instrument.nonlinearity))
+        )
+    elif basis.linear:
+        steps.append(say("signal.linear"))
+    if basis.per_second:
+        steps.append(say("signal.per_second"))
+    if blind_nm:
+        steps.append(say("signal.blind", low=blind_nm[0], high=blind_nm[1]))
+    if instrument.corrections.stray_light or basis.stray_light_corrected:
+        steps.append(say("signal.stray_light"))
+    if instrument.corrections.bandpass:
+        steps.append(say("signal.bandpass"))
+    unit = say("signal.unit", unit=basis.unit) if basis.unit and not basis.per_second else ""
+    only_at = f" {say('signal.only_at', seconds=basis.seconds)}" if basis.seconds else ""
+    return say("signal.definition", unit=unit, steps=say.listing(steps)) + only_at
+
+
+def _gaps(rows: Rows, say: Phrases) -> Iterator[str]:
+    points = _wavelengths("wavelength", "λ", rows["wavelength_nm"]).values
+    for flag in dict.fromkeys(filter(None, rows["flag"])):
+        where = say.places(points, [other == flag for other in rows["flag"]], "nm")
+        yield say("factors.gap", where=where, reason=say.get(f"flag.{flag}", flag))
