@@ -126,7 +126,7 @@ def measurements():
     difference = np.abs(np.divide(*answers) - 1).max()
     yield f"  they differ by {difference:.1e} at most (target 1e-9)", difference < 1e-9
 
-    (ours, theirs), answers = race((our_monte_carlo, 3), (punpy_monte_carlo, 1), rounds=4)
+    (ours, theirs), answers = race((our_monte_carlo, 5), (punpy_monte_carlo, 1), rounds=5)
     times = f"{ours:.2f} s against punpy's {theirs:.2f} s"
     yield f"Monte Carlo, {DRAWS:,} draws: {times}, {theirs / ours:.1f} times as fast (target 6)", theirs / ours >= 6
     # Each u has a relative standard deviation of 1/sqrt(2 draws), so their ratio has 1/sqrt(draws).
