@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
+from tracecal.reports.html.notation import printable
 from tracecal.reports.html.plots.charts import Chart
 
 
@@ -23,7 +24,7 @@ class Badge:
 
     @property
     def tone(self) -> str:
-        if self.text in ("ok", "pass", "consistent", "current"):
+        if self.text in ("ok", "pass"):
             return "good"
         return "caution" if self.text in ("warn", "note", "soon", "inconsistent") else "bad"
 
@@ -93,6 +94,18 @@ class Table:
     @property
     def rows(self) -> list[tuple[Cell, ...]]:
         return list(zip(*(column.cells for column in self.filled), strict=True))
+
+
+def listing(name: str, caption: str, columns: Sequence[Column]) -> Table:
+    """A table that is no excerpt of stored rows, and so downloads as it is shown."""
+    rows = pa.table({column.heading: pa.array(map(_plain, column.cells), pa.string()) for column in columns})
+    return Table(caption, columns, [Download(name, rows)])
+
+
+def _plain(cell: Cell) -> str:
+    if isinstance(cell, list):
+        return "; ".join(map(_plain, cell))
+    return printable(cell.text if isinstance(cell, Link | Badge | Code) else str(cell))
 
 
 @dataclass(frozen=True)

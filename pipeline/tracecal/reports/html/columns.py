@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tracecal.reports.html.blocks import Badge, Column
+from tracecal.reports.html.blocks import Badge, Cell, Column
 from tracecal.reports.html.notation import number, two_digits, value_and_u, with_unit
 from tracecal.spectral.slit import Array
 
@@ -41,11 +41,14 @@ def excerpt(rows: pa.Table) -> tuple[pa.Table, str]:
     """The rows that fit on a page, and a sentence that says which they are if they are not all."""
     if len(rows) <= MOST_ROWS:
         return rows, ""
-    if "en" in rows.column_names:
-        chosen, which = np.sort(np.argsort(-floats(rows, "en"), kind="stable")[:MOST_ROWS]), "with the largest Eₙ"
+    if "consistent" in rows.column_names:
+        statistic, symbol = ("en", "Eₙ") if "en" in rows.column_names else ("chi2", "χ²")
+        count = np.clip(np.sum(floats(rows, "consistent") == 0), MOST_ROWS // 2, MOST_ROWS)
+        worst = rows.sort_by([("consistent", "ascending"), (statistic, "descending")])
+        shown, which = worst.slice(0, count), f"the inconsistent first and then by {symbol}"
     else:
-        chosen, which = np.array(spread(len(rows), MOST_ROWS // 2)), "evenly spaced"
-    return rows.take(chosen), f" Shown are {len(chosen)} of {len(rows)} rows, {which}; the download has all."
+        shown, which = rows.take(spread(len(rows), MOST_ROWS // 2)), "evenly spaced"
+    return shown, f" Shown are {len(shown)} of {len(rows)} rows, {which}; the download has all."
 
 
 def texts(heading: str, rows: pa.Table, name: str) -> Column:
@@ -75,5 +78,5 @@ def coverage(rows: pa.Table) -> list[Column]:
 
 
 def verdicts(rows: pa.Table) -> Column:
-    words = {True: Badge("consistent"), False: Badge("inconsistent")}
+    words: dict[bool, Cell] = {True: "consistent", False: Badge("inconsistent")}
     return Column("Verdict", [words.get(verdict, "") for verdict in rows["consistent"].to_pylist()])

@@ -3,7 +3,7 @@
 import math
 import re
 
-from tracecal.reports.rounding import rounded
+from tracecal.reports.rounding import round_to_u, rounded
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _UNPRINTABLE = re.compile("[\0-\x08\v-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -33,6 +33,9 @@ def value_and_u(value: float | None, expanded_u: float | None) -> tuple[str, str
 
 
 def two_digits(u: float | None) -> str:
+    """Without a power of ten while that is no shorter, so that a column reads evenly."""
+    if u and 1e-5 <= u < 1e5:
+        return f"{round_to_u(0.0, u)[1]:f}"
     return value_and_u(0.0, u)[1]
 
 

@@ -13,10 +13,9 @@ from tracecal.reports.html.rendering import INDEX, STYLESHEET, render, styleshee
 from tracecal.reports.html.shelf import (
     instrument_folder,
     job_folder,
+    put_page,
     remove_others,
-    replace_page,
     stands,
-    write_changed,
 )
 from tracecal.reports.html.survey import Survey
 from tracecal.store.layout import digest
@@ -41,6 +40,6 @@ def _write(survey: Survey, root: Path) -> None:
     for folder, (name, key_of, page_of) in subjects.items():
         key = digest(VERSION, survey.laboratory, key_of(survey, name))
         if not stands(root / folder, key):
-            replace_page(root / folder, key, render(page_of(survey, name), survey.laboratory, folder))
-    write_changed(root, {STYLESHEET: stylesheet()} | render(overview_page(survey), survey.laboratory, ""))
+            put_page(root / folder, key, render(page_of(survey, name), survey.laboratory, folder))
+    put_page(root, VERSION, {STYLESHEET: stylesheet(), **render(overview_page(survey), survey.laboratory, "")})
     remove_others(root, subjects)

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tracecal.reports.html.blocks import Block, Column, Download, Figure, Section, Table
+from tracecal.reports.html.blocks import Block, Cell, Column, Download, Figure, Section, Table, listing
 from tracecal.reports.html.columns import (
     distinct,
     excerpt,
@@ -32,6 +32,23 @@ from tracecal.reports.html.plots.charts import (
 )
 from tracecal.spectral.slit import Array
 from tracecal.store.reader import JobResults
+
+_METHODS = {
+    "weighted-mean": "weighted mean",
+    "dersimonian-laird": "DerSimonian–Laird",
+    "power-moderated": "power-moderated mean",
+    "least-squares": "generalised least squares",
+}
+
+
+def comparison_facts(job: JobResults) -> list[tuple[str, Cell]]:
+    if (rows := job.tables.get("equivalence")) is None:
+        return []
+    return [
+        ("Reference value", _METHODS.get(job.job["method"], job.job["method"]) or "as published"),
+        ("Laboratories", str(len(distinct(rows, "laboratory")))),
+        ("Points", str(len(distinct(rows, "point")))),
+    ]
 
 
 def comparison_sections(job: JobResults) -> list[Section]:
@@ -99,11 +116,9 @@ def _summary(laboratories: dict[str, pa.Table]) -> Table:
         Column("Inconsistent", [str(np.sum(floats(rows, "consistent") == 0)) for rows in tables], is_numeric=True),
         numbers("Largest Eₙ", worst, "en", ".2f"),
         numbers("At point", worst, "point"),
-        verdicts(worst),
     ]
-    return Table(
-        "Each laboratory over all points. By chance alone, about one point in twenty is inconsistent.", columns
-    )
+    caption = "Each laboratory over all points. By chance alone, about one point in twenty is inconsistent."
+    return listing("laboratories", caption, columns)
 
 
 def _deviations(caption: str, name: str, all_rows: pa.Table, unit: str) -> Table:
@@ -134,7 +149,7 @@ def _reference_values(all_rows: pa.Table, unit: str) -> Table:
     ]
     if np.any(floats(all_rows, "tau") > 0):
         columns.append(uncertainties(with_unit("Excess scatter τ", unit), floats(rows, "tau")))
-    caption = f"Reference values by the method {rows['method'][0]}, with the χ² test at 5 %.{which}"
+    caption = f"The reference values, with the χ² test of the results at 5 %.{which}"
     return Table(caption, [*columns, *_chi_squared(rows)], [Download("reference_values", all_rows)])
 
 

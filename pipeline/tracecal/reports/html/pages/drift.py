@@ -16,6 +16,8 @@ from tracecal.reports.html.pages.lines import accuracy_rules
 from tracecal.reports.html.plots.charts import GREY, ZERO, Axis, Chart, Panel, Series, Style, nth_style, scale_for
 from tracecal.reports.html.survey import Survey
 from tracecal.spectral.slit import Array
+from tracecal.store.layout import TABLES
+from tracecal.store.parquet import read_rows
 
 MOST_CURVES, POINTS_OVER_TIME, MOST_LINES = 6, 3, 7
 DATE = Axis("Date", scale="time")
@@ -62,8 +64,8 @@ def drift_section(survey: Survey, name: str, instrument: dict[str, Any]) -> Sect
     histories = [history for history in _histories(survey, name, usable) if len(history.calibrations) > 1]
     blocks: list[Block] = [_drift(f"drift-{n}", history) for n, history in enumerate(histories, 1)]
     # A failed check of the scale is the very drift that a reader looks for.
-    scales = [job for job, record in jobs.items() if "line_fits" in record.tables and record.is_current]
-    if len(scales := [job for job in scales if job not in survey.pending]) > 1:
+    scales = [job for job, r in jobs.items() if "line_fits" in r.tables and r.is_current and job not in survey.pending]
+    if len(scales) > 1:
         blocks.append(_scale(survey, scales, instrument))
     if not histories:
         blocks.append(
@@ -74,29 +76,42 @@ def drift_section(survey: Survey, name: str, instrument: dict[str, Any]) -> Sect
     return Section("Drift", blocks if jobs else [])
 
 
-def _histories(survey: Survey, name: str, jobs: list[str]) -> list[History]:
-    found: dict[tuple[str, ...], History] = {}
+def _histories(survey: Survey, instrument: str, jobs: list[str]) -> list[History]:
+    found: dict[tuple[str, str], History] = {}
     for job in jobs:
-        record, rows = survey.jobs[job], survey.reader.rows
+        record = survey.jobs[job]
         if in_db := "sensitivity" in record.tables:
-            table = where(rows(job, "sensitivity"), instrument=name).sort_by("frequency_hz")
-            grid = json.loads(rows(job, "jobs")["details"][0].as_py())["job"].get("grid")
-            subject = "sensitivity level" + {True: " with the grid", False: " without the grid", None: ""}[grid]
-            columns, kind = ("frequency_hz", "level_db"), ""
+            rows = where(survey.reader.rows(job, "sensitivity"), instrument=instrument).sort_by("frequency_hz")
+            columns = "frequency_hz", "level_db", "expanded_u"
         elif "curve" in record.tables:
-            table, columns = rows(job, "curve"), ("wavelength_nm", "factor")
-            setup = json.loads(rows(job, "jobs")["details"][0].as_py())["job"]["setup"]
-            stated = ", ".join(f"{key} = {value}" for key, value in sorted(setup.items()) if value is not None)
-            subject = f"{record.quantity} factor" + (f" ({stated})" if stated else "")
-            basis = json.loads(rows(job, "factors_structure")["settings"][0].as_py())["basis"]
-            kind = str([basis[key] for key in ("unit", "per_second", "seconds")])
+            rows, columns = survey.reader.rows(job, "curve"), ("wavelength_nm", "factor", "expanded_u")
         else:
             continue
-        points, values, expanded_u = (floats(table, column) for column in (*columns, "expanded_u"))
-        if np.isfinite(values).any():
-            calibration = Calibration(job, datetime.date.fromisoformat(str(record.date)), points, values, expanded_u)
-            found.setdefault((subject, kind), History(subject, [], in_db)).calibrations.append(calibration)
+        calibration = Calibration(
+            job, datetime.date.fromisoformat(str(record.date)), *(floats(rows, c) for c in columns)
+        )
+        if np.isfinite(calibration.values).any():
+            subject, basis = _comparable_by(survey, job)
+            found.setdefault((subject, basis), History(subject, [], in_db)).calibrations.append(calibration)
     return list(found.values())
+
+
+def _comparable_by(survey: Survey, job: str) -> tuple[str, str]:
+    """What was calibrated in which set-up, and in what unit the signal was. Only like can be compared with like."""
+    record = survey.jobs[job]
+
+    def stored(table: str, column: str) -> Any:
+        rows = read_rows(survey.reader.layout.root / table / record.file, TABLES[table], [column])
+        return json.loads(rows[column][0].as_py())
+
+    keys = stored("jobs", "details")["job"]
+    if "sensitivity" in record.tables:
+        grid = {True: " with the grid", False: " without the grid", None: ""}[keys.get("grid")]
+        return f"sensitivity level{grid}", keys["procedure"]
+    setup = ", ".join(f"{key} = {value}" for key, value in sorted(keys["setup"].items()) if value is not None)
+    basis = stored("factors_structure", "settings")["basis"]
+    subject = f"{record.quantity} factor" + (f" ({setup})" if setup else "")
+    return subject, str([basis[key] for key in ("unit", "per_second", "seconds")])
 
 
 def _drift(name: str, history: History) -> Figure:

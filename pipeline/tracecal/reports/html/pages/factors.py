@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from numpy.polynomial import Polynomial
 
 from tracecal.procedures.spectroradiometer.basis import SI_UNITS
-from tracecal.reports.html.blocks import Block, Column, Download, Figure, Section, Table
+from tracecal.reports.html.blocks import Block, Column, Download, Figure, Section, Table, listing
 from tracecal.reports.html.columns import coverage, excerpt, floats, numbers, results, uncertainties
 from tracecal.reports.html.notation import number
 from tracecal.reports.html.plots.charts import (
@@ -61,7 +61,7 @@ def _factors(job: JobResults, rows: pa.Table, flagged: dict[str, list[Array]]) -
         [Download("factors", rows)],
     )
     relative_u = 100 * expanded_u / np.abs(factor)
-    below = [Panel(Axis("Relative U", "%", scale_for(relative_u)), [_plain(x, relative_u)], height=70)]
+    below = [Panel(Axis("Relative U", "%", scale_for(relative_u, 8)), [_plain(x, relative_u)], [ZERO], height=70)]
     if (curve := job.tables.get("curve")) is not None:
         grid_nm, on_curve, curve_u = (floats(curve, name) for name in ("wavelength_nm", "factor", "expanded_u"))
         downloads.append(Download("curve", curve))
@@ -132,4 +132,4 @@ def _flag_table(flagged: dict[str, list[Array]]) -> Table:
         Column("Points", [str(sum(map(len, runs))) for runs in flagged.values()], is_numeric=True),
         Column("Wavelengths (nm)", [places(runs) for runs in flagged.values()]),
     ]
-    return Table("Points that have no factor.", columns)
+    return listing("flags", "Points that have no factor.", columns)

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from tracecal.reports.html.blocks import Block, Cell, Code, Column, Download, Facts, Section, Table
+from tracecal.reports.html.blocks import Block, Code, Column, Download, Section, Table, listing
 from tracecal.reports.html.columns import texts
 from tracecal.reports.html.survey import Survey
 from tracecal.store.reader import JobResults
@@ -31,7 +31,9 @@ def _standards(certificates: list[dict[str, Any]]) -> Table:
         "valid_until": "Valid until",
     }
     columns = [Column(heading, [str(one.get(key) or "") for one in certificates]) for key, heading in headings.items()]
-    return Table("Traceability: the standards, with the certificates in force on the job's date.", columns)
+    return listing(
+        "standards", "Traceability: the standards, with the certificates in force on the job's date.", columns
+    )
 
 
 def _files(survey: Survey, job: JobResults) -> Table:
@@ -43,25 +45,28 @@ def _files(survey: Survey, job: JobResults) -> Table:
     return Table(caption, columns, [Download("inputs", rows)])
 
 
-def _stated(job: JobResults) -> Facts:
-    files = {"Keys of the job": job.job}
-    files |= {f"Keys of instrument {name}": keys for name, keys in job.instruments.items()}
-    files |= {f"Keys of standard {keys['standard']}": keys for keys in job.certificates}
-    return Facts(
-        {
-            heading: [pair for key in keys if key not in _SHOWN_ELSEWHERE for pair in _flattened(key, keys[key])]
-            for heading, keys in files.items()
-        }
-    )
+def _stated(job: JobResults) -> Table:
+    files = {"job": job.job} | {f"instrument {name}": keys for name, keys in job.instruments.items()}
+    files |= {f"standard {keys['standard']}": keys for keys in job.certificates}
+    rows = [
+        (file, section, values)
+        for file, keys in files.items()
+        for section, values in _sections("", {key: keys[key] for key in keys if key not in _SHOWN_ELSEWHERE})
+    ]
+    columns = [Column(heading, [row[n] for row in rows]) for n, heading in enumerate(("File of", "Section", "Keys"))]
+    return listing("keys", "The other keys of these files as they were used, defaults included.", columns)
 
 
-def _flattened(key: str, value: Any) -> Iterator[tuple[str, Cell]]:
-    if isinstance(value, dict):
-        for inner, content in value.items():
-            yield from _flattened(f"{key}.{inner}", content)
-    elif isinstance(value, list) and value and isinstance(value[0], dict):
-        for n, content in enumerate(value, 1):
-            yield from _flattened(f"{key}.{n}" if len(value) > 1 else key, content)
-    elif value is not None:
-        values = value if isinstance(value, list) else [value]
-        yield key, ", ".join(one if isinstance(one, str) else json.dumps(one) for one in values)
+def _sections(name: str, keys: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """Each section's name, and its keys as TOML writes them."""
+    inner, own = [], []
+    for key, value in keys.items():
+        listed = value if isinstance(value, list) else [value]
+        if all(isinstance(one, dict) for one in listed):
+            inner += [(f"{name}.{key}".lstrip("."), one) for one in listed]
+        elif value is not None:
+            own.append(f"{key}\xa0=\xa0{json.dumps(value, ensure_ascii=False)}")
+    if own:
+        yield f"[{name}]" if name else "", "; ".join(own)
+    for section in inner:
+        yield from _sections(*section)

@@ -4,9 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 from tracecal.reports.html.blocks import Badge, Cell, Facts, Page, Section
-from tracecal.reports.html.notation import counted
 from tracecal.reports.html.pages.drift import drift_section
-from tracecal.reports.html.pages.listings import Concern, concern_table, concerns, identity, job_table
+from tracecal.reports.html.pages.listings import Concern, concern_table, concerns, identity, job_table, say_contents
 from tracecal.reports.html.pages.measurements import measurement_sections
 from tracecal.reports.html.survey import Survey
 from tracecal.store.reader import JobResults
@@ -38,8 +37,7 @@ def instrument_page(survey: Survey, name: str) -> Page:
         drift_section(survey, name, keys),
         *measurement_sections(survey, name),
     ]
-    contents = f"{counted(len(jobs), 'job')} and {counted(len(survey.measurements_of(name)), 'measurement')}"
-    return Page("Instrument", name, contents, [facts], sections)
+    return Page("Instrument", name, say_contents(jobs, survey.measurements_of(name)), [facts], sections)
 
 
 def _keys(job: JobResults | None, name: str) -> dict[str, Any]:

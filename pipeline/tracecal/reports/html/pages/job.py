@@ -6,7 +6,7 @@ from tracecal.reports.html.blocks import Badge, Block, Cell, Column, Download, F
 from tracecal.reports.html.columns import texts
 from tracecal.reports.html.notation import number
 from tracecal.reports.html.pages.budget import budget_section
-from tracecal.reports.html.pages.comparison import comparison_sections
+from tracecal.reports.html.pages.comparison import comparison_facts, comparison_sections
 from tracecal.reports.html.pages.factors import factors_section
 from tracecal.reports.html.pages.inputs import inputs_section
 from tracecal.reports.html.pages.lines import lines_section
@@ -98,6 +98,7 @@ def _facts(survey: Survey, job: JobResults) -> Facts:
     for n, (name, keys) in enumerate(job.instruments.items(), 1):
         heading = f"Instrument {n}" if len(job.instruments) > 1 else "Instrument"
         groups[heading] = [("Name", survey.instrument_link(name)), *identity(keys)]
+    groups["Comparison"] = comparison_facts(job)
     groups["Conditions and set-up"] = _conditions(job)
     return Facts(groups)
 

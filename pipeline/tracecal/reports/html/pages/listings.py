@@ -1,14 +1,14 @@
 """The lists of jobs, certificates and findings that several pages show."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence, Sized
 from dataclasses import dataclass
 from typing import Any
 
 import pyarrow as pa
 
 from tracecal.reports.certificates import Issued
-from tracecal.reports.html.blocks import Badge, Cell, Column, Download, Inline, Table
-from tracecal.reports.html.notation import printable
+from tracecal.reports.html.blocks import Badge, Cell, Column, Download, Inline, Table, listing
+from tracecal.reports.html.notation import counted, printable
 from tracecal.reports.html.survey import OUT_OF_DATE, Survey, instruments_in
 
 MOST_ITEMS, MOST_CONCERNS = 3, 60
@@ -26,6 +26,10 @@ class Concern:
 def identity(instrument: dict[str, Any]) -> list[tuple[str, Cell]]:
     model = " ".join(filter(None, (instrument["maker"], instrument["model"])))
     return [("Model", model), ("Serial", instrument["serial"] or "")]
+
+
+def say_contents(jobs: Sized, measurements: Sized) -> str:
+    return counted(len(jobs), "job") + (f" and {counted(len(measurements), 'measurement')}" if measurements else "")
 
 
 def some_items(survey: Survey, items: Sequence[str]) -> list[Inline]:
@@ -56,8 +60,12 @@ def concern_table(survey: Survey, found: Sequence[Concern], caption: str) -> Tab
     ]
     if len(found) > len(shown):
         caption += f" Shown are the first {len(shown)} of {len(found)}; the download has all."
-    rows = [(concern.state, item, concern.message) for concern in found for item in concern.items or [""]]
-    return Table(caption, columns, [text_download("attention", ("state", "item", "message"), rows)])
+    rows = [
+        {"state": concern.state, "item": printable(item), "message": printable(concern.message)}
+        for concern in found
+        for item in concern.items or [""]
+    ]
+    return Table(caption, columns, [Download("attention", pa.Table.from_pylist(rows))])
 
 
 def job_table(survey: Survey, names: Collection[str]) -> Table:
@@ -72,12 +80,7 @@ def job_table(survey: Survey, names: Collection[str]) -> Table:
         ),
         Column("State", [Badge(survey.state_of(name)) for name in names]),
     ]
-    rows = [
-        (name, record.date, ", ".join(instruments_in(record)), record.quantity, survey.state_of(name))
-        for name, record in zip(names, records, strict=True)
-    ]
-    download = text_download("jobs", ("job", "date", "instrument", "quantity", "state"), rows)
-    return Table("Jobs, the latest first.", columns, [download])
+    return listing("jobs", "Jobs, the latest first.", columns)
 
 
 def certificate_table(survey: Survey, certificates: Sequence[Issued], caption: str) -> Table:
@@ -91,11 +94,4 @@ def certificate_table(survey: Survey, certificates: Sequence[Issued], caption: s
         Column("Document", [survey.file_link("PDF", one.pdf) for one in certificates]),
         Column("Digital certificate", [survey.file_link("XML", one.xml) for one in certificates]),
     ]
-    return Table(caption, columns)
-
-
-def text_download(name: str, headings: Sequence[str], rows: Iterable[Sequence[str | None]]) -> Download:
-    cells = [[text and printable(text) for text in row] for row in rows]
-    return Download(
-        name, pa.table({h: pa.array([row[n] for row in cells], pa.string()) for n, h in enumerate(headings)})
-    )
+    return listing("certificates", caption, columns)

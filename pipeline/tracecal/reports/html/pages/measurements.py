@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tracecal.reports.html.blocks import Badge, Block, Code, Column, Download, Figure, Notice, Section, Table
+from tracecal.reports.html.blocks import Badge, Block, Code, Column, Download, Figure, Notice, Section, Table, listing
 from tracecal.reports.html.columns import days, distinct, floats, results, texts, where
 from tracecal.reports.html.notation import typeset_unit
 from tracecal.reports.html.plots.charts import ALARM, Axis, Chart, Panel, Series, nth_style
@@ -80,7 +80,7 @@ def _recent(survey: Survey, scans: pa.Table) -> Table:
         Column("Calibration", [survey.item_link(job) for job in scans["job"].to_pylist()]),
         _states(scans),
     ]
-    return Table("Where these spectra come from.", columns)
+    return listing("recent", "Where these spectra come from.", columns)
 
 
 def _integrals(rows: pa.Table) -> list[Block]:

@@ -14,6 +14,7 @@ from tracecal.reports.html.blocks import (
     Page,
     Section,
     Table,
+    listing,
 )
 from tracecal.reports.html.notation import counted
 from tracecal.reports.html.pages.listings import (
@@ -21,8 +22,8 @@ from tracecal.reports.html.pages.listings import (
     concern_table,
     concerns,
     job_table,
+    say_contents,
     some_items,
-    text_download,
 )
 from tracecal.reports.html.survey import OUT_OF_DATE, Survey
 from tracecal.reports.wording import say_move
@@ -41,7 +42,7 @@ def overview_page(survey: Survey) -> Page:
         Section("Jobs", [job_table(survey, survey.jobs)] if survey.jobs else []),
         Section("Instruments", [_instruments(survey)] if survey.instruments else []),
     ]
-    contents = f"{counted(len(survey.jobs), 'job')} and {counted(len(survey.measurements), 'measurement')}"
+    contents = say_contents(survey.jobs, survey.measurements)
     return Page("Calibration report", "Overview", f"{contents}, as of {survey.today}", _headlines(survey), sections)
 
 
@@ -85,10 +86,7 @@ def _deadlines(survey: Survey) -> list[Block]:
         Column("Latest", [survey.item_link(d.source) if d.kind == "calibration" else d.source for d in deadlines]),
         Column("Urgency", ["" if urgency == "later" else Badge(urgency) for urgency in urgencies]),
     ]
-    download = text_download(
-        "due", ("due", "kind", "name", "source"), [(str(d.due), d.kind, d.name, d.source) for d in deadlines]
-    )
-    return [Table("When calibrations and the standards' certificates run out.", columns, [download])]
+    return [listing("due", "When calibrations and the standards' certificates run out.", columns)]
 
 
 def _reprocessing(survey: Survey, changes: Diff | None) -> list[Block]:
@@ -138,4 +136,4 @@ def _instruments(survey: Survey) -> Table:
         Column("Last measurement", [max((r.date or "" for r in records), default="") for records in measured]),
         Column("Calibration due", [str(deadline.due) if deadline else "" for deadline in deadlines]),
     ]
-    return Table("Instruments. Each one's page shows its drift and its measurements.", columns)
+    return listing("instruments", "Instruments. Each one's page shows its drift and its measurements.", columns)

@@ -1,5 +1,7 @@
 """Microphones: their response, and the terms of a reciprocity calibration."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyarrow as pa
 
@@ -38,7 +40,11 @@ def _response(microphones: dict[str, pa.Table], level: str, x: Axis) -> Figure:
         for n, (name, rows) in enumerate(microphones.items())
     ]
     sizes = [Series("points", one.x, one.bounds[1] - one.y, style=one.style) for one in series]
-    panels = [Panel(Axis("Sensitivity level", LEVEL_UNIT), series), Panel(Axis("U", "dB"), sizes, [ZERO], height=60)]
+    joins = [Series("line", one.x, one.y, style=replace(one.style, width=0.5)) for one in series]
+    panels = [
+        Panel(Axis("Sensitivity level", LEVEL_UNIT), joins + series),
+        Panel(Axis("U", "dB"), sizes, [ZERO], height=60),
+    ]
     caption = f"The sensitivity level {_LEVELS[level]}, with its expanded uncertainty."
     return Figure(caption, [Chart("response", "Frequency response", x, panels)])
 

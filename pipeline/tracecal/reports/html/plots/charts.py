@@ -83,10 +83,10 @@ class Axis:
     """In place of numbers, at 0, 1, 2 and so on."""
 
 
-def scale_for(values: Array) -> Literal["linear", "log"]:
-    """Logarithmic for positive values that span more than a decade and a half."""
+def scale_for(values: Array, ratio: float = 30) -> Literal["linear", "log"]:
+    """Logarithmic for positive values that span more than this ratio."""
     known = values[np.isfinite(values)]
-    return "log" if known.size and known.min() > 0 and known.max() > 30 * known.min() else "linear"
+    return "log" if known.size and known.min() > 0 and known.max() > ratio * known.min() else "linear"
 
 
 @dataclass(frozen=True)

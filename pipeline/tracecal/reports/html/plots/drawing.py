@@ -1,12 +1,13 @@
 """A chart as SVG."""
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib.transforms import Bbox
 
 from tracecal.reports.html.notation import shortened
-from tracecal.reports.html.plots.charts import GREY, MOST_BARS, NARROW, SOLID, Chart, Panel, Rule, Series, Style
+from tracecal.reports.html.plots.charts import GREY, NARROW, SOLID, Chart, Panel, Rule, Series, Style
 from tracecal.reports.html.plots.pen import Pen, settings, text_width
 from tracecal.reports.html.plots.rulers import Ruler
 from tracecal.spectral.slit import Array
@@ -15,6 +16,8 @@ LINE = 14
 """The height of a line of text, in points like every length here."""
 ABOVE_PANEL, SWATCH, BAND_OPACITY, SHADE_OPACITY = 24, 20, 0.22, 0.16
 FRAME, GRID = Style(GREY, width=0.7), Style("#e3e7ec", width=0.6)
+CROWD = 100
+"""More points than this are drawn smaller."""
 FLAGGED = "flagged: no value"
 
 
@@ -65,7 +68,7 @@ def _draw_panel(pen: Pen, chart: Chart, panel: Panel, x: Ruler, x_ticks: Array, 
     for series in panel.series:
         # A band that reaches nearly to zero would stretch a logarithmic axis without end.
         values += [series.y, series.bounds[1]] if panel.y.scale == "log" else series.bounds
-    y = Ruler.fitting(panel.y, values, bottom, top, max(4, panel.height // 26))
+    y = Ruler.fitting(panel.y, values, bottom, top, max(4, panel.height // 17))
     ticks = y.ticks()
     y_ticks = np.array([place for place, _ in ticks])
     pen.segments(x.start, y_ticks, x.stop, y_ticks, GRID)
@@ -80,8 +83,11 @@ def _draw_panel(pen: Pen, chart: Chart, panel: Panel, x: Ruler, x_ticks: Array, 
         else:
             pen.segments(x.start, y.place(rule.at), x.stop, y.place(rule.at), rule.style)
     for series in panel.series:
-        low_y, high_y = (y.place(bound) for bound in series.bounds)
-        _draw_series(pen, series, x.place(series.x), y.place(series.y), low_y, high_y, chart.width == NARROW)
+        places = np.column_stack([x.place(series.x), *map(y.place, (series.y, *series.bounds))])
+        if series.kind == "points":
+            _draw_points(pen, series, places, 3.4 if chart.width == NARROW else 4.5)
+        else:
+            _draw_line(pen, series, places)
     pen.clip = None
 
     pen.stroke([x.start, x.stop, x.stop, x.start, x.start], [bottom, bottom, top, top, bottom], FRAME)
@@ -92,27 +98,34 @@ def _draw_panel(pen: Pen, chart: Chart, panel: Panel, x: Ruler, x_ticks: Array, 
     pen.write(x.start, top + 5, y.title)
 
 
-def _draw_series(pen: Pen, series: Series, x: Array, y: Array, low: Array, high: Array, is_small: bool) -> None:
-    style, known = series.style, np.isfinite(x) & np.isfinite(y)
-    if series.kind == "points":
+def _draw_points(pen: Pen, series: Series, places: Array, size: float) -> None:
+    places = places[np.isfinite(places).all(axis=1)]
+    is_crowd, colour = len(places) > CROWD, series.style.colour
+    if is_crowd:
         # Of points that would cover each other one is enough, so thousands stay light and no outlier is lost.
-        _, distinct = np.unique(np.column_stack([x, y, low, high])[known].round(), axis=0, return_index=True)
-        x, y, low, high = (values[known][distinct] for values in (x, y, low, high))
-        is_crowd = len(x) > MOST_BARS
-        if series.expanded_u is not None:
-            bar = Style(style.colour, width=0.25 if is_crowd else 0.9)
-            pen.segments(x, low, x, high, bar)
-            for end in () if is_crowd else (low, high):
-                pen.segments(x - 2, end, x + 2, end, bar)
-        pen.markers(x, y, style, 2.2 if is_crowd else 3.4 if is_small else 4.5)
-        return
-    edges = np.flatnonzero(np.diff(known, prepend=False, append=False)).reshape(-1, 2)
-    for run in (slice(*edge) for edge in edges) if series.expanded_u is not None else ():
-        pen.fill(np.r_[x[run], x[run][::-1]], np.r_[low[run], high[run][::-1]], style.colour, BAND_OPACITY)
+        places = places[np.unique(places.round(), axis=0, return_index=True)[1]]
+    x, y, low, high = places.T
+    if series.expanded_u is not None:
+        bar = Style(colour, width=0.25 if is_crowd else 0.9)
+        pen.segments(x, low, x, high, bar)
+        for end in () if is_crowd else (low, high):
+            pen.segments(x - 2, end, x + 2, end, bar)
+    if is_crowd and series.style.marker == "o":
+        pen.dots(x, y, colour, 2.2)
+    else:
+        pen.markers(x, y, series.style, min(size, 3.0) if is_crowd else size)
+
+
+def _draw_line(pen: Pen, series: Series, places: Array) -> None:
+    x, y, low, high = places.T
+    runs = np.flatnonzero(np.diff(np.isfinite(x + y), prepend=False, append=False)).reshape(-1, 2)
+    if series.expanded_u is not None:
+        for run in itertools.starmap(slice, runs):
+            pen.fill(np.r_[x[run], x[run][::-1]], np.r_[low[run], high[run][::-1]], series.style.colour, BAND_OPACITY)
     if series.kind == "line":
-        pen.stroke(x, y, style)
-        alone = edges[edges[:, 1] - edges[:, 0] == 1, 0]
-        pen.markers(x[alone], y[alone], style, 2.2)
+        pen.stroke(x, y, series.style)
+        alone = runs[runs[:, 1] - runs[:, 0] == 1, 0]
+        pen.dots(x[alone], y[alone], series.style.colour, 2.2)
 
 
 def _lay_out_keys(chart: Chart, left: float, right: float) -> list[Key]:

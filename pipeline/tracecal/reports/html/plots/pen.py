@@ -23,6 +23,8 @@ from tracecal.reports.html.notation import printable
 from tracecal.reports.html.plots.charts import INK, Style
 from tracecal.spectral.slit import Array
 
+Places = Array | list[float] | float
+
 FONT_SIZE = 9.5
 _FONTS = ["Helvetica Neue", "Arial", "Liberation Sans", "sans-serif"]
 _SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "tracecal", "path.simplify": True}
@@ -52,28 +54,35 @@ class Pen:
         }
         self.clip: Bbox | None = None
 
-    def stroke(self, x: Array | list[float], y: Array | list[float], style: Style) -> None:
+    def stroke(self, x: Places, y: Places, style: Style) -> None:
         """NaN lifts the pen."""
         self._renderer.draw_path(self._context(style), Path(np.column_stack([x, y])), _AS_GIVEN)
 
     def segments(
-        self, x0: Array | float, y0: Array | float, x1: Array | float, y1: Array | float, style: Style
+        self, x0: Places, y0: Places, x1: Places, y1: Places, style: Style, ends: Literal["butt", "round"] = "butt"
     ) -> None:
-        ends = np.column_stack(np.broadcast_arrays(x0, y0, x1, y1)).reshape(-1, 2)
-        if len(ends):
-            codes = np.tile([Path.MOVETO, Path.LINETO], len(ends) // 2)
-            self._renderer.draw_path(self._context(style), Path(ends, codes), _AS_GIVEN)
+        vertices = np.column_stack(np.broadcast_arrays(x0, y0, x1, y1)).reshape(-1, 2)
+        if len(vertices):
+            context, codes = self._context(style), np.tile([Path.MOVETO, Path.LINETO], len(vertices) // 2)
+            context.set_capstyle(ends)
+            path = Path(vertices.round(2), codes)
+            path.should_simplify = False
+            self._renderer.draw_path(context, path, _AS_GIVEN)
 
-    def fill(self, x: Array | list[float], y: Array | list[float], colour: str, opacity: float) -> None:
+    def fill(self, x: Places, y: Places, colour: str, opacity: float) -> None:
         outline = Path(np.column_stack([x, y]).round(1))
         self._renderer.draw_path(self._context(Style(colour, width=0)), outline, _AS_GIVEN, to_rgba(colour, opacity))
 
     def box(self, left: float, bottom: float, right: float, top: float, colour: str, opacity: float) -> None:
         self.fill([left, right, right, left], [bottom, bottom, top, top], colour, opacity)
 
-    def markers(self, x: Array | list[float], y: Array | list[float], style: Style, size: float) -> None:
+    def dots(self, x: Array, y: Array, colour: str, size: float) -> None:
+        """Strokes of no length with round ends, which for thousands of points are much lighter than markers."""
+        self.segments(x, y, x + 0.01, y, Style(colour, width=size), ends="round")
+
+    def markers(self, x: Places, y: Places, style: Style, size: float) -> None:
         marker, places = MarkerStyle(style.marker), Path(np.column_stack([x, y]).round(2))
-        shape = marker.get_transform() + Affine2D().scale(size * (1.5 if style.marker == "X" else 1))
+        shape = marker.get_transform() + Affine2D().scale(size * (1.8 if style.marker == "X" else 1))
         context = self._context(Style(style.colour, width=0))
         self._renderer.draw_markers(context, marker.get_path(), shape, places, _AS_GIVEN, to_rgba(style.colour))
 
