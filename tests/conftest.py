@@ -1,7 +1,10 @@
+import shutil
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from simulation import SimulatedLab
 
 SHARED = Path(__file__).parents[2] / "shared"
 
@@ -15,3 +18,16 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("the third-party sample files (../shared) are absent")
     return SHARED
+
+
+@pytest.fixture
+def lab(tmp_path):
+    """A simulated lab with an instrument and a lamp, and no job yet."""
+    return SimulatedLab(tmp_path / "lab")
+
+
+@pytest.fixture
+def sample(tmp_path):
+    """A copy of the sample lab, which is the worked example of CEM OP-003."""
+    source = Path(__file__).parents[1] / "data_samples/spectroradiometer"
+    return Path(shutil.copytree(source, tmp_path / "sample", ignore=shutil.ignore_patterns("results")))

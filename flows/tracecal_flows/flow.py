@@ -46,13 +46,6 @@ def _is_io_error(_task: Any, _run: Any, state: State[Any]) -> bool:
     return isinstance(state.data, OSError)
 
 
-@task(
-    retries=len(RETRY_DELAYS_S),
-    retry_delay_seconds=RETRY_DELAYS_S,
-    retry_condition_fn=_is_io_error,
-    cache_policy=NO_CACHE,
-    persist_result=False,
-)
 def perform(work: Work) -> Done:
     """Reads a job or a batch of exports, calibrates it, and stages its rows."""
     pool = _pool.get()
@@ -89,7 +82,15 @@ def run_flow(run: Run, update: Update, first_stage: Sequence[Work], progress: Pr
 
 
 def _as_tasks(stage: Sequence[Work]) -> Iterator[tuple[Work, Done]]:
-    futures = {perform.with_options(task_run_name=_literal(work.title)).submit(quote(work)): work for work in stage}  # type: ignore[call-overload]
+    # Made here and not by a decorator, so that Dask's workers get `perform` by its name.
+    template = task(
+        retries=len(RETRY_DELAYS_S),
+        retry_delay_seconds=RETRY_DELAYS_S,
+        retry_condition_fn=_is_io_error,
+        cache_policy=NO_CACHE,
+        persist_result=False,
+    )(perform)
+    futures = {template.with_options(task_run_name=_literal(work.title)).submit(quote(work)): work for work in stage}  # type: ignore[call-overload]
     for future in as_completed(list(futures)):
         result = future.result(raise_on_failure=False)
         if isinstance(result, BaseException) and not isinstance(result, ItemsFailedError):

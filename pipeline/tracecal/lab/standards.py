@@ -1,6 +1,7 @@
 """`standards/<id>/*.toml`: a standard's certificates, and which of them is in force on a date."""
 
 import datetime
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Generic, Self, TypeVar
@@ -64,7 +65,7 @@ def certificate_in_force(
     place = f"standards/{standard}"
     by_number: dict[str, InForce[C]] = {}
     for file in map(folder.read, folder.toml_files(place).values()):
-        entry = InForce(standard, validate_kind(models, file.toml(), file.path), file)
+        entry = InForce(standard, _read(file, tuple(models)), file)
         if (other := by_number.setdefault(entry.certificate.certificate, entry)) is not entry:
             number = entry.certificate.certificate
             raise InputError(file.path, f'{other.file.path} has the number "{number}" too. Each needs its own.')
@@ -81,6 +82,12 @@ def certificate_in_force(
         files = " and ".join(entry.file.path for entry in chosen)
         raise InputError(place, f'{files} both apply from {latest}. If one corrects the other, give it "replaces".')
     return chosen[0]
+
+
+@functools.lru_cache(maxsize=1024)
+def _read(file: File, models: tuple[type[C], ...]) -> C:
+    """Every job looks at every certificate of its standard."""
+    return validate_kind(models, file.toml(), file.path)
 
 
 def _applies_from(number: str, by_number: dict[str, InForce[C]], replaced_by: tuple[str, ...]) -> datetime.date:

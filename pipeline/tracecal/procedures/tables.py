@@ -106,7 +106,7 @@ BUDGET = TableSpec(
         Column("point", NUMBER, "The line or corrected wavelength in nm, or the frequency in Hz"),
         Column("component", TEXT, "The source of uncertainty"),
         Column("estimate", NUMBER, "The input's value; null where the component combines several inputs"),
-        Column("u", NUMBER, "The input's standard uncertainty, in the input's unit"),
+        Column("u", NUMBER, "The input's standard uncertainty; for several inputs combined, their contribution"),
         Column("distribution", TEXT, "The input's distribution"),
         Column("sensitivity", NUMBER, "The result's derivative with respect to the input"),
         Column("contribution", NUMBER, "The size of sensitivity * u, in the result's unit"),

@@ -1,5 +1,6 @@
 """The model of a later measurement: factor times signal."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from tracecal.spectral.corrections import Bandpass, StrayLight
 from tracecal.spectral.detector import Flag, Flags
 from tracecal.spectral.slit import Array
-from tracecal.uncertainty import Uncertain, common, independent
+from tracecal.uncertainty import Uncertain, common, exact, independent
 
 
 @dataclass(frozen=True)
@@ -23,22 +24,32 @@ class ReadingErrors:
 
     def added_to(self, signal: Array, key: str | None = None) -> Uncertain:
         """Signals, one scan to a row, with these errors. Signals with the same `key` have the same errors."""
+        return sum((size[:, None] * error for size, error in self._terms(signal.shape[1], key)), exact(signal))
 
-        def named(source: str) -> str | None:
-            return key and f"{key}/{source}"
+    def in_sum(self, weights: Array) -> Uncertain:
+        """For each scan, the error of `weights @ signal`."""
+        terms = self._terms(len(weights), None)
+        return sum((size * (error * weights).sum() for size, error in terms), exact(np.zeros(len(self.noise_u))))
 
-        result = independent(signal, self.noise_u[:, None], "noise", dof=self.noise_dof, key=named("noise"))
-        if self.resolution_u.any():
-            u, zero = self.resolution_u[:, None], np.broadcast_to(0.0, signal.shape)
-            result = result + independent(zero, u, "resolution", distribution="rectangular", key=named("resolution"))
+    def _terms(self, points: int, key: str | None) -> Iterator[tuple[Array, Uncertain]]:
+        """Each error's size in each scan, and its pattern over the points.
+
+        For speed the scans share the patterns, so that scans from one call must not be combined with each other.
+        """
+        zeros, dof = np.zeros(points), self.noise_dof
+        yield self.noise_u, independent(zeros, 1, "noise", dof=dof, key=key and f"{key}/noise")
         if self.blind_mean_u.any():
-            result = result - independent(
-                0.0, self.blind_mean_u[:, None], "noise", dof=self.noise_dof, key=named("mean")
+            yield self.blind_mean_u, common(0, 1, "noise", dof=dof, key=key and f"{key}/mean")
+        if self.resolution_u.any():
+            yield (
+                self.resolution_u,
+                independent(zeros, 1, "resolution", distribution="rectangular", key=key and f"{key}/digit"),
             )
         if self.stray_light_u.any():
-            u = self.stray_light_u[:, None]
-            result = result - independent(0.0, u, "stray_light", distribution="rectangular", key=named("stray_light"))
-        return result
+            yield (
+                self.stray_light_u,
+                common(0, 1, "stray_light", distribution="rectangular", key=key and f"{key}/stray"),
+            )
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,8 @@ from tracecal.spectral.slit import Array
 HELD_BEYOND_NM = 50.0
 """The correction is constant from here beyond the outermost lines: a cubic through real mercury lines is 16 nm wrong
 at 900 nm."""
+LINES_KNOWN_NM = 0.001
+"""Lines are listed to this digit, so a smaller residual says nothing against a polynomial."""
 _ROUNDING_NM = 1e-9
 
 
@@ -54,7 +56,11 @@ def fit_scale(measured_nm: Array, deviation_nm: Array, u_nm: Array, expanded_u_n
         return coefficients, deviation_nm - polynomial.polyval(measured_nm, coefficients)
 
     count = len(measured_nm)
-    fitting = (d for d in range(min(3, count - 2) + 1) if np.all(np.abs(fit(d)[1]) <= expanded_u_nm + _ROUNDING_NM))
+    fitting = (
+        d
+        for d in range(min(3, count - 2) + 1)
+        if np.all(np.abs(fit(d)[1]) <= np.maximum(expanded_u_nm, LINES_KNOWN_NM))
+    )
     degree = next(fitting, min(1, count - 1))
     coefficients, residuals_nm = fit(degree)
     residual_nm = np.sqrt(np.sum(residuals_nm**2) / max(1, count - degree - 1))

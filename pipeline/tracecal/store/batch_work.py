@@ -120,7 +120,7 @@ class BatchWork:
             revision=revision,
             inputs=inputs,
             file=old.file if old else "",
-            tables=["spectra", "scans", "inputs", *(["integrals"] if first.chain.bands else [])],
+            tables=["spectra", "scans", "inputs", *(["integrals"] if first.chain.integrals else [])],
             rows=sum(len(reading.chain.wavelength_nm) for reading in readings),
         )
 

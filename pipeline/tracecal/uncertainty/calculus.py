@@ -1,5 +1,7 @@
 """Linear interpolation and the trapezoidal rule, along the last axis."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,7 +13,7 @@ def interpolate(x_new: ArrayLike, x: ArrayLike, y: Operand, *, keep_u: bool = Fa
     """`y`, given at the ascending `x`, on straight lines between its points. It never extrapolates.
 
     Averaging two neighbours shrinks their independent errors, though nothing more is known between them. With
-    `keep_u` the sensitivities are rescaled so that u is the linear interpolation of the neighbours' u.
+    `keep_u` each source that is not common is rescaled, so that its contribution is interpolated linearly too.
     """
     y = as_uncertain(y)
     x_new, x = plain(x_new), _abscissae(x, y)
@@ -22,15 +24,23 @@ def interpolate(x_new: ArrayLike, x: ArrayLike, y: Operand, *, keep_u: bool = Fa
     # At a point of x both neighbours are that point, so a NaN beside it does no harm.
     below, above = np.searchsorted(x, x_new, side="right") - 1, np.searchsorted(x, x_new)
     share = (x_new - x[below]) / np.where(above > below, x[above] - x[below], 1.0)
-    result = (1 - share) * y[..., below] + share * y[..., above]
+
+    def between(values: Any) -> Any:
+        return (1 - share) * values[..., below] + share * values[..., above]
+
     if not keep_u:
-        return result
-    y_u = np.asarray(y.u)
-    wanted_u = (1 - share) * y_u[..., below] + share * y_u[..., above]
-    if np.any(result.u < 1e-6 * wanted_u):
-        raise ValueError("the errors of two neighbouring points cancel between them, so u cannot be kept")
-    gain = np.divide(wanted_u, result.u, out=np.ones(result.shape), where=result.u > 0)
-    return (result * gain).with_value(result.value)
+        return between(y)
+    layers = []
+    for own in y._dependence.values():
+        part = Uncertain(y._value, own)
+        result = between(part)
+        if own[0].source.structure != "common":
+            wanted_u = between(np.asarray(part.u))
+            if np.any(result.u < 1e-6 * wanted_u):
+                raise ValueError("the errors of two neighbouring points cancel between them, so u cannot be kept")
+            result = result * np.divide(wanted_u, result.u, out=np.ones(result.shape), where=result.u > 0)
+        layers += result._layers
+    return Uncertain(between(y._value), layers)
 
 
 def integrate(y: Operand, x: ArrayLike) -> Uncertain:

@@ -25,6 +25,14 @@ from tracecal.spectral.slit import Array
 from tracecal.uncertainty import Uncertain
 
 
+@dataclass(frozen=True)
+class Integral:
+    band: str
+    unit: str
+    weights: Array | None
+    """None: the calibrated range does not cover the band."""
+
+
 @dataclass(frozen=True, eq=False)
 class Chain:
     """All that scans on the same wavelengths, under the same calibration, have in common."""
@@ -41,8 +49,12 @@ class Chain:
     """The points in the calibrated range."""
     wavelength_nm: Array
     factor: Uncertain
-    bands: dict[str, tuple[Array | None, str]]
-    """Each band's weights, None if the range does not cover it, and its unit."""
+    integrals: list[Integral]
+
+    @cached_property
+    def pointwise_factor(self) -> Uncertain:
+        """Quicker than `factor`, and as good for a signal that shares no error with it."""
+        return self.factor.collapsed("calibration")
 
 
 @dataclass(frozen=True)
@@ -139,11 +151,12 @@ class Calibrator:
             inside=inside,
             wavelength_nm=wavelength_nm[inside],
             factor=factor_at(scan.indicated_nm[inside], earlier, later, choice.weight),
-            bands={
-                name: (
-                    band_weights(band, wavelength_nm[inside], dark_below_nm=dark_below_nm),
+            integrals=[
+                Integral(
+                    name,
                     band_unit(band, earlier.quantity),
+                    band_weights(band, wavelength_nm[inside], dark_below_nm=dark_below_nm),
                 )
                 for name, band in self._bands.items()
-            },
+            ],
         )

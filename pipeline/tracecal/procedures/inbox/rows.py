@@ -7,10 +7,11 @@ import numpy as np
 import pyarrow as pa
 
 from tracecal.procedures.inbox.calibrator import Chain, Reading
-from tracecal.procedures.inbox.tables import INTEGRALS, SCANS, SPECTRA
+from tracecal.procedures.inbox.integrals import Integrator
+from tracecal.procedures.inbox.tables import SCANS, SPECTRA
 from tracecal.procedures.spectroradiometer.basis import SI_UNITS
 from tracecal.procedures.spectroradiometer.tables import flag_column
-from tracecal.spectral.detector import FLAG_TEXT, Flag, Flags, net_signal, stray_light_u
+from tracecal.spectral.detector import Flag, Flags, net_signal, stray_light_u
 from tracecal.spectral.measurement import ReadingErrors
 from tracecal.uncertainty import Uncertain, dumps
 
@@ -27,15 +28,15 @@ def calibrate(readings: Sequence[Reading], revisions: Mapping[str, str]) -> dict
     for chain, alike in by_chain.items():
         # A corrected signal is stored with its errors, which must be its own alone.
         count = 1 if chain.corrections else max(1, POINTS_AT_A_TIME // len(alike[0].values))
-        pointwise = chain.factor.collapsed("calibration")
+        integrators = [Integrator(chain, integral) for integral in chain.integrals]
         for start in range(0, len(alike), count):
-            for name, rows in _calibrate(chain, pointwise, alike[start : start + count], revisions):
+            for name, rows in _calibrate(chain, integrators, alike[start : start + count], revisions):
                 parts.setdefault(name, []).append(rows)
     return {name: pa.concat_tables(tables) for name, tables in parts.items()}
 
 
 def _calibrate(
-    chain: Chain, pointwise: Uncertain, readings: Sequence[Reading], revisions: Mapping[str, str]
+    chain: Chain, integrators: Sequence[Integrator], readings: Sequence[Reading], revisions: Mapping[str, str]
 ) -> Iterator[tuple[str, pa.Table]]:
     values, seconds = np.array([r.values for r in readings]), np.array([r.divisor_s for r in readings])
     has_dark = any(r.dark is not None for r in readings)
@@ -65,10 +66,11 @@ def _calibrate(
     else:
         signal = errors.added_to(net.signal[:, chain.inside])
 
-    spectra = pointwise * signal
+    # A correction's own error is in the factor and in the signal, and partly cancels.
+    spectra = (chain.factor if chain.corrections else chain.pointwise_factor) * signal
     flags = net.flags[:, chain.inside]
-    flags = np.where((flags == Flag.NONE) & np.isnan(signal.value), np.int8(Flag.CORRECTION), flags)
-    flags = np.where((flags == Flag.NONE) & np.isnan(pointwise.value), np.int8(Flag.NO_FACTOR), flags)
+    if (unexplained := ~np.isfinite(spectra.value) & (flags == Flag.NONE)).any():
+        flags[unexplained] = np.where(np.isnan(signal.value[unexplained]), Flag.CORRECTION, Flag.NO_FACTOR)
     names = {
         "item": [r.scan.path for r in readings],
         "scan": [r.scan.spectrum.name for r in readings],
@@ -77,8 +79,8 @@ def _calibrate(
         "measured_at": np.array([r.step.measured_at for r in readings], "datetime64[us]"),
     }
     yield "spectra", _spectra(chain, names, spectra, flags)
-    for band in chain.bands:
-        yield "integrals", _integrals(chain, names, band, signal, flags)
+    for integrator in integrators:
+        yield "integrals", integrator.rows(names, spectra, signal.value, errors, flags)
     yield (
         "scans",
         SCANS.rows(
@@ -109,25 +111,4 @@ def _spectra(chain: Chain, names: Mapping[str, Any], spectra: Uncertain, flags: 
         **{name: pa.array(column, mask=missing if missing.any() else None) for name, column in numbers.items()},
         unit=repeated([SI_UNITS[chain.calibration.quantity]] * count),
         flag=flag_column(flags.ravel()),
-    )
-
-
-def _integrals(chain: Chain, names: Mapping[str, Any], band: str, signal: Uncertain, flags: Flags) -> pa.Table:
-    weights, unit = chain.bands[band]
-    if weights is None:
-        low_nm, high_nm = chain.wavelength_nm[[0, -1]]
-        flag = f"the calibrated range, {low_nm:.0f} to {high_nm:.0f} nm, does not cover the band"
-        return INTEGRALS.rows(**names, band=band, unit=unit, value=None, u=None, expanded_u=None, flag=flag)
-    used = np.flatnonzero(weights)
-    part = slice(used[0], used[-1] + 1) if used.size else slice(0, 1)
-    factor, readings = chain.factor[part] * weights[part], signal[:, part]
-    # The product rule, so that no array of scans x points is made for each of the factor's many sources.
-    integral = np.nan_to_num(readings.value) @ factor + (readings - readings.value) @ np.nan_to_num(factor.value)
-    worst = flags[:, used].max(axis=1, initial=Flag.NONE)
-    return INTEGRALS.rows(
-        **names,
-        band=band,
-        unit=unit,
-        **{name: np.where(worst, np.nan, getattr(integral, name)) for name in ("value", "u", "expanded_u")},
-        flag=[f"in the band: {FLAG_TEXT[Flag(flag)]}" if flag else None for flag in worst],
     )

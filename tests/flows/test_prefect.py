@@ -1,0 +1,172 @@
+"""With a real Prefect server and real Dask workers, all on 127.0.0.1."""
+
+import contextlib
+import json
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+
+import psutil
+import pytest
+
+import tracecal
+from analyst import COMMAND, assert_same, command, rows, snapshot
+from simulation import SimulatedLab
+
+pytestmark = pytest.mark.xdist_group("prefect")
+
+
+@pytest.fixture(scope="module")
+def env(tmp_path_factory):
+    own = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
+    return own | {"PREFECT_HOME": str(tmp_path_factory.mktemp("prefect"))}
+
+
+def until(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "it did not happen"
+        time.sleep(0.1)
+    return found
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def ask(server, path, **body):
+    request = urllib.request.Request(
+        f"{server}/api/{path}", json.dumps(body).encode(), {"Content-Type": "application/json"}
+    )
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request) as answer:
+        return json.load(answer)
+
+
+@contextlib.contextmanager
+def process(arguments, log, env):
+    with (
+        log.open("w") as output,
+        subprocess.Popen(arguments, stdout=output, stderr=subprocess.STDOUT, env=env) as started,
+    ):
+        try:
+            yield started
+        finally:
+            started.terminate()
+
+
+def is_alive(member):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return member.is_running() and member.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def test_run_needs_no_server_and_equals_the_direct_run(sample, tmp_path, env):
+    done = command("run", sample, "--json", "--workers", 2, env=env)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert json.loads(done.stdout) == {"processed": 2, "unchanged": 0, "failed": 0, "removed": 0}
+    assert_same(snapshot(sample / "results"), snapshot(tracecal.run(sample, tmp_path / "direct").results))
+
+
+def test_a_server_that_does_not_answer_is_a_clear_error(sample, env):
+    done = command("run", sample, env=env | {"PREFECT_API_URL": f"http://127.0.0.1:{free_port()}/api"})
+    assert done.returncode == 2
+    assert "does not answer" in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+class TestWithAServedLab:
+    """One `tracecal serve` for all these, in this order. Its server is the other tests' PREFECT_API_URL."""
+
+    @pytest.fixture(scope="class")
+    @staticmethod
+    def served(tmp_path_factory, env):
+        folder = tmp_path_factory.mktemp("served")
+        lab, log = SimulatedLab(folder / "lab"), folder / "log"
+        lab.job()
+        lab.write("inbox/array/bad.csv", "nonsense")
+        with process([*COMMAND, "serve", lab.root, "--every", "5s", "--port", str(free_port())], log, env) as serving:
+            lab.serving, lab.log = serving, log
+            lab.server = until(lambda: re.search(r"UI: (http://127.0.0.1:\d+)", log.read_text()))[1]
+            yield lab
+
+    def test_serve_carries_on_after_a_failure_and_picks_up_a_new_file(self, served):
+        until(lambda: "1 processed, 0 unchanged, 1 failed" in served.log.read_text())
+        item = served.export("late.csv")
+        until(lambda: "1 processed, 1 unchanged, 1 failed" in served.log.read_text())
+        assert set(rows(served, "spectra")["item"]) == {item}
+        assert len(ask(served.server, "deployments/filter")) == 1
+
+    def test_tasks_read_well_and_only_an_io_error_is_retried(self, served, lab, env, tmp_path):
+        lab.job("good {one}")
+        lab.job("bad", "2026-01-11", keys="nonsense = 1")
+        lab.job("locked", "2026-01-12")
+        locked_once = (
+            "from tracecal.lab import folder\nfrom tracecal.store import job_work\nfrom tracecal_flows import cli\n"
+            "errors, gather = [folder.UnreadableError('x', 'locked')], job_work.gather\n"
+            "def flaky(*given):\n"
+            "    if given[2] == 'locked' and errors: raise errors.pop()\n"
+            "    return gather(*given)\n"
+            "import tracecal.store.job_plan\njob_work.gather = flaky\ncli.main()"
+        )
+        program = [sys.executable, "-c", locked_once, "run", lab.root]
+        done = subprocess.run(
+            program, env=env | {"PREFECT_API_URL": f"{served.server}/api"}, capture_output=True, text=True
+        )
+        assert (done.returncode, done.stderr) == (1, "")
+        expected = {"Job good {one}": ("COMPLETED", 1), "Job bad": ("FAILED", 1), "Job locked": ("COMPLETED", 2)}
+
+        def recorded():
+            return {
+                task["name"]: (task["state_type"], task["run_count"]) for task in ask(served.server, "task_runs/filter")
+            }
+
+        until(lambda: expected.items() <= recorded().items(), seconds=60)
+        assert any(
+            "2 processed, 0 unchanged, 1 failed" in found["data"] for found in ask(served.server, "artifacts/filter")
+        )
+
+    def test_a_dask_cluster_finishes_although_a_worker_is_killed(self, served, lab, env, tmp_path):
+        lab.job()
+        lab.exports(700)
+        address, dask = f"tcp://127.0.0.1:{free_port()}", [sys.executable, "-m", "dask"]
+        scheduler = [*dask, "scheduler", "--host", address, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        worker = [*dask, "worker", address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard"]
+        worker += ["--dashboard-address", "127.0.0.1:0", "--local-directory", tmp_path]
+        order = [*COMMAND, "run", lab.root, "--json", "--scheduler", address]
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(process(scheduler, tmp_path / "scheduler", env))
+            doomed = stack.enter_context(process(worker, tmp_path / "doomed", env))
+            running = stack.enter_context(
+                process(order, tmp_path / "run", env | {"PREFECT_API_URL": f"{served.server}/api"})
+            )
+            staging = lab.root / "results/_tracecal/staging"
+            until(
+                lambda: (
+                    running.poll() is not None
+                    or (
+                        any((lab.root / "results/factors").glob("cal-*"))
+                        and not (staging.parent / "journal.json").exists()
+                        and any(staging.iterdir())
+                    )
+                )
+            )
+            doomed.kill()
+            assert running.poll() is None, (tmp_path / "run").read_text()
+            stack.enter_context(process(worker, tmp_path / "successor", env))
+            assert running.wait(180) == 0
+        assert json.loads((tmp_path / "run").read_text())["processed"] == 701
+        assert_same(snapshot(lab.root / "results"), snapshot(tracecal.run(lab.root, tmp_path / "direct").results))
+
+    def test_sigterm_leaves_no_process_behind(self, served):
+        family = psutil.Process(served.serving.pid).children(recursive=True)
+        assert len(family) >= 2
+        served.serving.send_signal(signal.SIGTERM)
+        assert served.serving.wait(60) == 0
+        assert not list(filter(is_alive, family))
+        assert "Traceback" not in served.log.read_text()

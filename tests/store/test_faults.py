@@ -1,0 +1,147 @@
+import errno
+import json
+import shutil
+import signal
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import tracecal
+from analyst import COMMAND, assert_same, command, rows, run, snapshot, state
+from tracecal.lab import folder
+from tracecal.store import transaction
+
+KILLED_AT_EACH_STEP = """
+import os, shutil, signal, sys
+import pandas, scipy.interpolate, scipy.special, scipy.sparse, tracecal.api
+from tracecal.store import batch_work, batches, transaction
+
+lab = sys.argv[1]
+batch_work.EXPORTS_PER_FILE = batches.EXPORTS_PER_FILE = 2
+
+def dying(function):
+    def step(*arguments, **options):
+        global remaining
+        remaining -= 1
+        if remaining < 0:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return function(*arguments, **options)
+    return step
+
+for steps in range(1, 999, 7):
+    shutil.copytree(f"{lab}/results", f"{lab}/killed/{steps}")
+    if os.fork() == 0:
+        remaining = steps
+        os.replace, os.unlink, transaction.write_rows = map(dying, (os.replace, os.unlink, transaction.write_rows))
+        tracecal.run(lab, f"{lab}/killed/{steps}")
+        os._exit(0)
+    if os.wait()[1] == 0:
+        break
+"""
+
+
+@pytest.fixture
+def corrected(lab, tmp_path):
+    """A lab whose certificate was corrected after a run, with its tables before and as they must become."""
+    lab.job()
+    for month in "234":
+        lab.export(f"{month}.csv", f"2026-0{month}-01")
+    run(lab)
+    lab.certificate(error=0.02)
+    (lab.root / "inbox/array/2.csv").unlink()
+    lab.export("5.csv", "2026-05-01")
+    return snapshot(lab.root / "results"), snapshot(tracecal.run(lab.root, tmp_path / "fresh").results)
+
+
+def assert_each_item_once_and_whole(results, old, new):
+    for name, frame in snapshot(results).items():
+        owner = "item" if "item" in frame else "job"
+        assert set(old[name][owner]) & set(new[name][owner]) <= set(frame[owner])
+        for item, found in frame.groupby(owner):
+            versions = (table[table[owner] == item].reset_index(drop=True) for table in (old[name], new[name]))
+            assert any(found.reset_index(drop=True).equals(version) for version in versions), (name, item)
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs fork and SIGKILL")
+def test_a_run_killed_while_writing_leaves_whole_tables_and_the_next_finishes(lab, corrected):
+    subprocess.run([sys.executable, "-c", KILLED_AT_EACH_STEP, lab.root], check=True, timeout=120)
+    killed = list((lab.root / "killed").iterdir())
+    assert sum((results / "_tracecal/journal.json").exists() for results in killed) >= 5
+    for results in killed:
+        assert_each_item_once_and_whole(results, *corrected)
+        assert tracecal.run(lab.root, results).failed == 0
+        assert_same(snapshot(results), corrected[1])
+        assert len(pd.read_parquet(results / "history/spectra")) == len(corrected[0]["spectra"])
+        assert set(tracecal.open_results(lab.root, results).diff()["item"]) == {
+            *corrected[0]["items"]["item"],
+            *corrected[1]["items"]["item"],
+        }
+        assert not list((results / "_tracecal/staging").iterdir())
+
+
+@pytest.mark.parametrize("files_that_fit", [2, 9, 15])
+def test_a_full_disk_loses_nothing(lab, corrected, monkeypatch, files_that_fit):
+    write_rows, written = transaction.write_rows, []
+
+    def write_until_full(path, spec, table):
+        if len(written) == files_that_fit:
+            path.write_bytes(b"PAR1")
+            raise OSError(errno.ENOSPC, "No space left on device")
+        written.append(write_rows(path, spec, table))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(transaction, "write_rows", write_until_full)
+        with pytest.raises(OSError, match="No space"):
+            run(lab)
+    assert_each_item_once_and_whole(lab.root / "results", *corrected)
+    assert run(lab)[2] == 0
+    assert_same(snapshot(lab.root / "results"), corrected[1])
+
+
+def test_two_runs_at_once_do_the_work_once(lab, corrected):
+    runs = [subprocess.Popen([*COMMAND, "run", lab.root, "--direct", "--json"], stdout=subprocess.PIPE) for _ in "ab"]
+    assert sorted(json.loads(one.communicate(timeout=120)[0])["processed"] for one in runs) == [0, 4]
+    assert_same(snapshot(lab.root / "results"), corrected[1])
+
+
+def test_several_workers_give_the_same_results(lab, tmp_path):
+    lab.job("a", "2026-01-10")
+    lab.job("b", "2026-02-03")
+    lab.exports(300)
+    assert command("run", lab.root, "--direct", "--workers", 2).returncode == 0
+    assert_same(snapshot(lab.root / "results"), snapshot(tracecal.run(lab.root, tmp_path / "alone").results))
+
+
+def test_a_file_that_the_system_would_not_give_is_tried_again(lab, monkeypatch):
+    lab.job()
+    item = lab.export("a.csv")
+
+    def locked(location, mode):
+        if str(location).endswith("a.csv"):
+            raise PermissionError(errno.EACCES, "Permission denied")
+        return open(location, mode)  # noqa: PTH123
+
+    with monkeypatch.context() as patch:
+        patch.setattr(folder, "open", locked, raising=False)
+        assert run(lab) == (1, 0, 1, 0)
+    assert "Permission denied" in state(lab, item)[1]
+    assert run(lab) == (1, 1, 0, 0)
+
+
+def test_results_in_a_newer_format_are_refused_and_left_untouched(lab, corrected):
+    lab.edit("results/_tracecal/ledger.json", '"format":1', '"format":2')
+    before = {path: path.read_bytes() for path in (lab.root / "results").rglob("*") if path.is_file()}
+    for call in (tracecal.run, tracecal.status, tracecal.open_results):
+        with pytest.raises(tracecal.InputError, match="format version 2"):
+            call(lab.root)
+    assert {path: path.read_bytes() for path in (lab.root / "results").rglob("*") if path.is_file()} == before
+
+
+def test_a_file_that_is_not_ours_is_never_moved(lab, corrected):
+    rows(lab, "factors").to_parquet(lab.root / "results/factors/mine.parquet")
+    with pytest.raises(tracecal.InputError, match=r"mine\.parquet"):
+        run(lab)
+    shutil.move(lab.root / "results/factors/mine.parquet", lab.root)
+    assert run(lab)[2] == 0
