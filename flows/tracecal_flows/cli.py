@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that `--help` and `read` start quickly."""
 
+import contextlib
 import io
 import json
 import os
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from tracecal.errors import ItemError, TracecalError
+from tracecal.places import results_folder
 from tracecal.version import VERSION
 
 if TYPE_CHECKING:
@@ -61,7 +63,6 @@ def run(
 ) -> None:
     """Bring the results up to date."""
     from tracecal.store.execution import run_directly
-    from tracecal.store.layout import results_folder
     from tracecal_flows.printing import print_failures, print_summary
     from tracecal_flows.progress import progress_bar
     from tracecal_flows.running import Run, run_with_prefect
@@ -86,11 +87,12 @@ def run(
 @app.command()
 def status(lab: Lab, out: Out = None) -> None:
     """Say what is out of date and why, and what falls due."""
-    from tracecal.store.layout import results_folder
+    from tracecal.reports.certificates import moved
     from tracecal.store.status import lab_status
     from tracecal_flows.lineage import print_status
 
-    print_status(lab_status(lab, results_folder(lab, out)))
+    results = results_folder(lab, out)
+    print_status(lab_status(lab, results), moved(results))
 
 
 @app.command()
@@ -107,7 +109,6 @@ def serve(
     scheduler: Scheduler = None,
 ) -> None:
     """Run on a schedule, as a Prefect deployment."""
-    from tracecal.store.layout import results_folder
     from tracecal_flows import serving
     from tracecal_flows.running import Run
 
@@ -170,6 +171,30 @@ def trace(
 
 
 @app.command()
+def report(lab: Lab, out: Out = None) -> None:
+    """Write the report: HTML that opens from a folder."""
+    from tracecal.reports.html import write_report
+    from tracecal_flows.printing import print_line
+
+    print_line(f"Report: {write_report(lab, results_folder(lab, out))}")
+
+
+@app.command()
+def certificate(
+    lab: Lab,
+    job: Job,
+    out: Out = None,
+    language: Annotated[Literal["en", "es"] | None, typer.Option(help="Default: the lab's.")] = None,
+    reissue: Annotated[str | None, typer.Option(metavar="REASON", help="Replace one that still stands.")] = None,
+) -> None:
+    """Issue a job's certificate, as PDF and as DCC."""
+    from tracecal.reports.certificates import issue
+    from tracecal_flows.certifying import print_issued
+
+    print_issued(issue(lab, results_folder(lab, out), job, language=language, reissue=reissue))
+
+
+@app.command()
 def read(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="An instrument's export, or a plain table.")],
     as_json: Json = False,
@@ -218,13 +243,15 @@ def demo(
     print_line(f"The sample lab is in {folder}.")
     run(folder, direct=direct)
     job = min(name for name, record in _reader(folder, None).records.items() if record.kind == "job")
-    print_line(f"Next: tracecal show {shlex.quote(str(folder))} {shlex.quote(job)}")
+    print_line(f"To read them: tracecal show {shlex.quote(str(folder))} {shlex.quote(job)}\n")
+    with contextlib.suppress(ItemError):  # A comparison gets no certificate.
+        certificate(folder, job)
+    report(folder)
 
 
 def _reader(lab: Path, out: Path | None) -> "Reader":
     from tracecal.lab.folder import Folder
     from tracecal.lab.laboratory import read_laboratory
-    from tracecal.store.layout import results_folder
     from tracecal.store.reader import Reader
 
     read_laboratory(Folder(lab))

@@ -1,11 +1,13 @@
 """`tracecal status`, `diff` and `trace`: what will change, what did, and where a result comes from."""
 
 import datetime
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from tracecal.errors import InputError
 from tracecal.lab.folder import read_file
+from tracecal.reports.certificates import Issued
 from tracecal.reports.wording import say_move
 from tracecal.store.history import Diff, Group
 from tracecal.store.status import Status
@@ -16,7 +18,7 @@ _ACTIONS = {"do": "green", "redo": "yellow", "remove": "yellow", "fail": "bold r
 _URGENCY = {"overdue": "bold red", "soon": "yellow", "later": "dim"}
 
 
-def print_status(status: Status) -> None:
+def print_status(status: Status, moved: Sequence[Issued]) -> None:
     if status.pending:
         print_line(
             (f"{counted(len(status.pending), 'item')} out of date", "bold yellow"), f", {status.up_to_date} up to date"
@@ -32,6 +34,10 @@ def print_status(status: Status) -> None:
     if status.findings or status.notices:
         print_heading("Needs attention")
         print_findings(status.findings, status.notices)
+    if moved:
+        print_heading("Certificates whose results have moved")
+    for certificate in moved:
+        print_line("  ", (certificate.number, "bold red"), f" of {certificate.issued_on}, for {certificate.job}")
     if status.deadlines:
         print_heading("Falls due")
     for deadline in status.deadlines:

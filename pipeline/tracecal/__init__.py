@@ -6,17 +6,31 @@ from tracecal.errors import InputError, TracecalError
 from tracecal.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from tracecal.api import Results, Summary, UncertainSpectrum, open_results, read, run, status
+    from tracecal.api import (
+        Issued,
+        Results,
+        Summary,
+        UncertainSpectrum,
+        certificate,
+        open_results,
+        read,
+        report,
+        run,
+        status,
+    )
 
 __all__ = [
     "InputError",
+    "Issued",
     "Results",
     "Summary",
     "TracecalError",
     "UncertainSpectrum",
     "__version__",
+    "certificate",
     "open_results",
     "read",
+    "report",
     "run",
     "status",
 ]

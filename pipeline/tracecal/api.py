@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from tracecal.formats import Dialect, read_export
 from tracecal.lab.folder import read_file
+from tracecal.places import Place, results_folder
+from tracecal.reports.certificates import Issued, issue
+from tracecal.reports.html import write_report
 from tracecal.store.execution import run_directly
 from tracecal.store.history import changes_since
-from tracecal.store.layout import results_folder
 from tracecal.store.reader import Reader
 from tracecal.store.status import lab_status
 from tracecal.store.summary import Summary
@@ -19,9 +21,18 @@ from tracecal.store.uncertain import UncertainSpectrum, load_factors, load_spect
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["Results", "Summary", "UncertainSpectrum", "open_results", "read", "run", "status"]
-
-Place = str | os.PathLike[str]
+__all__ = [
+    "Issued",
+    "Results",
+    "Summary",
+    "UncertainSpectrum",
+    "certificate",
+    "open_results",
+    "read",
+    "report",
+    "run",
+    "status",
+]
 
 
 def run(lab: Place, out: Place | None = None, *, workers: int = 1) -> Summary:
@@ -32,6 +43,18 @@ def run(lab: Place, out: Place | None = None, *, workers: int = 1) -> Summary:
 def status(lab: Place, out: Place | None = None) -> "pd.DataFrame":
     """What a run would do to which item, and why. Writes nothing."""
     return _frame(lab_status(Path(lab), results_folder(lab, out)).pending, ["item", "kind", "action", "cause"])
+
+
+def report(lab: Place, out: Place | None = None) -> Path:
+    """Writes the HTML report, and returns the path of its first page."""
+    return write_report(Path(lab), results_folder(lab, out))
+
+
+def certificate(
+    lab: Place, job: str, out: Place | None = None, *, language: str | None = None, reissue: str | None = None
+) -> Issued:
+    """The job's certificate: the one that stands, or else a new one. `reissue` is a reason to replace the former."""
+    return issue(Path(lab), results_folder(lab, out), job, language=language, reissue=reissue)
 
 
 def read(

@@ -85,6 +85,19 @@ def test_status_diff_and_trace_follow_a_corrected_certificate(call, lab):
     assert "see --run 2" in call("diff", lab.root)[1]
 
 
+def test_status_lists_a_certificate_until_it_is_replaced(call, sample):
+    run(sample)
+    number = tracecal.certificate(sample, "example-2026").number
+    assert number not in call("status", sample)[1]
+    with (sample / "jobs/example-2026/job.toml").open("a") as file:
+        file.write("# Edited\n")
+    assert call("certificate", sample, "example-2026")[0] == 1
+    run(sample)
+    assert number in call("status", sample)[1]
+    assert f"It replaces {number}" in call("certificate", sample, "example-2026")[1]
+    assert number not in call("status", sample)[1]
+
+
 def test_read_prints_missing_values_as_null_and_formulas_as_text(call, tmp_path):
     (file := tmp_path / "a.txt").write_text("# date: 2026-04-01T10:00:00\nnm;=SUM(A1)\n401;NaN\n400;1,5\n")
     content = json.loads(call("read", file, "--json")[1])

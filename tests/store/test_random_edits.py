@@ -120,7 +120,7 @@ class EditedLab(RuleBasedStateMachine):
         for item, (day, version) in self.exports.items():
             earlier, later = max(d for d in self.jobs if d <= day), min((d for d in self.jobs if d > day), default=None)
             between = self.interpolate and later and earlier != day
-            found[item] = (version, of_job(earlier), between and of_job(later) or None)
+            found[item] = (version, of_job(earlier), (between and of_job(later)) or None)
         return found
 
     def check(self, count=True):

@@ -99,10 +99,6 @@ class Layout:
             )
 
 
-def results_folder(lab: str | os.PathLike[str], out: str | os.PathLike[str] | None) -> Path:
-    return Path(lab) / "results" if out is None else Path(out)
-
-
 def file_name(name: str) -> str:
     """A name that is safe on every system and that no Parquet reader skips or takes for a partition."""
     plain = re.sub(r"[^A-Za-z0-9]+", "-", unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode())

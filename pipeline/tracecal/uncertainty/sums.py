@@ -19,7 +19,7 @@ class WeightedSums:
         self._value, self._sources = np.nan_to_num(vector.value), []
         for layers in vector._dependence.values():
             source = layers[0].source
-            jacobian = csr_array(sum(csr_array(layer.jacobian(vector.shape)) for layer in layers).T)  # type: ignore[attr-defined]
+            jacobian = csr_array(sum(csr_array(layer.jacobian(vector.shape).T) for layer in layers))
             jacobian.data = np.nan_to_num(jacobian.data)
             errors = np.flatnonzero(np.diff(jacobian.indptr))
             dof = np.broadcast_to(source.dof, source.size)[errors] if source.structure == "independent" else source.dof
