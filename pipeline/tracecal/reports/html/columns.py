@@ -8,7 +8,8 @@ from tracecal.reports.html.blocks import Badge, Cell, Column
 from tracecal.reports.html.notation import number, two_digits, value_and_u, with_unit
 from tracecal.spectral.slit import Array
 
-MOST_ROWS = 40
+MOST_ROWS, SHOWN_ROWS = 40, 20
+"""A table with more rows than the first number is cut to the second."""
 
 
 def floats(rows: pa.Table, name: str) -> Array:
@@ -43,12 +44,12 @@ def excerpt(rows: pa.Table) -> tuple[pa.Table, str]:
         return rows, ""
     if "consistent" in rows.column_names:
         statistic, symbol = ("en", "Eₙ") if "en" in rows.column_names else ("chi2", "χ²")
-        count = np.clip(np.sum(floats(rows, "consistent") == 0), MOST_ROWS // 2, MOST_ROWS)
-        worst = rows.sort_by([("consistent", "ascending"), (statistic, "descending")])
-        shown, which = worst.slice(0, count), f"the inconsistent first and then by {symbol}"
-    else:
-        shown, which = rows.take(spread(len(rows), MOST_ROWS // 2)), "evenly spaced"
-    return shown, f" Shown are {len(shown)} of {len(rows)} rows, {which}; the download has all."
+        shown = rows.sort_by([("consistent", "ascending"), (statistic, "descending")]).slice(0, SHOWN_ROWS)
+        inconsistent = np.sum(floats(rows, "consistent") == 0)
+        which = f"Inconsistent are {inconsistent} of {len(rows)} rows. Shown are the worst {len(shown)} by {symbol}"
+        return shown, f" {which}; the download has all."
+    shown = rows.take(spread(len(rows), SHOWN_ROWS))
+    return shown, f" Shown are {len(shown)} of {len(rows)} rows, evenly spaced; the download has all."
 
 
 def texts(heading: str, rows: pa.Table, name: str) -> Column:

@@ -53,4 +53,6 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.filters["kind"] = lambda part: type(part).__name__
+    # Escaping for HTML means nothing inside a style sheet.
+    environment.filters["css_text"] = lambda text: "".join(f"\\{ord(character):06x}" for character in text)
     return environment.get_template("page.html")

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from tracecal.reports.html.blocks import Block, Column, Download, Figure, Section, Share, Table
 from tracecal.reports.html.columns import distinct, floats, numbers, spread, texts, uncertainties, where
@@ -32,6 +31,11 @@ class Budget:
     to_unit: Array
     """What turns the stored unit into `unit`."""
 
+    @property
+    def is_main(self) -> bool:
+        """The lines' budget has just two components, and one table says all of it."""
+        return self.unit != "nm"
+
     def contributions(self) -> dict[str, Array]:
         names = self.rows["component"].combine_chunks().dictionary_encode()
         sizes = np.full((len(names.dictionary), len(self.points)), np.nan)
@@ -46,14 +50,15 @@ class Budget:
 def budget_section(job: JobResults) -> Section:
     blocks: list[Block] = []
     for n, budget in enumerate(_budgets(job), 1):
+        download = Download("budget", job.tables["budget"])
         known = np.flatnonzero(np.isfinite(budget.u))
-        if len(known) > 1:
-            is_scale = budget.unit == "nm"
-            blocks += [] if is_scale or not np.any(budget.u > 0) else [_figure(f"budget-{n}", budget)]
-            blocks.append(_across(budget, known[spread(len(known), POINTS_IN_TABLE)].tolist(), job.tables["budget"]))
-            if is_scale:
-                continue
-        blocks.append(_in_full(budget, int(known[len(known) // 2]), job.tables["budget"]))
+        is_spectrum = len(known) > 1
+        if is_spectrum and budget.is_main and np.any(budget.u > 0):
+            blocks.append(_figure(f"budget-{n}", budget))
+        if is_spectrum:
+            blocks.append(_across(budget, known[spread(len(known), POINTS_IN_TABLE)].tolist(), download))
+        if budget.is_main or not is_spectrum:
+            blocks.append(_in_full(budget, int(known[len(known) // 2]), download))
     return Section("Uncertainty budget", blocks)
 
 
@@ -71,8 +76,7 @@ def _budget(job: JobResults, quantity: str, instrument: str, rows: pa.Table) -> 
         "wavelength": ("the lines' deviations", "wavelength", "line_nm", "nm"),
         "sensitivity": (f"the sensitivity level of {instrument}", "sensitivity", "frequency_hz", "dB"),
     }.get(quantity, ("the factor", "factors", "wavelength_nm", "%"))
-    result = job.tables[table]
-    result = result.filter(pc.equal(result["instrument"], instrument)).sort_by(point)
+    result = where(job.tables[table], instrument=instrument).sort_by(point)
     points = floats(result, point)
     axis = Axis("Frequency", "Hz", scale_for(points)) if unit == "dB" else Axis("Wavelength", "nm")
     to_unit = 100 / np.abs(floats(result, "factor")) if unit == "%" else np.ones(len(points))
@@ -90,13 +94,13 @@ def _figure(name: str, budget: Budget) -> Figure:
     positive = budget.u[budget.u > 0]
     y = Axis("Contribution to u", budget.unit, "log", (NEGLIGIBLE * positive.min(), positive.max()))
     chart = Chart(
-        name, f"Uncertainty budget of {budget.subject}", budget.axis, [Panel(y, [combined, *series], height=200)]
+        name, f"Uncertainty budget of {budget.subject}", budget.axis, [Panel(y, [*series, combined], height=200)]
     )
     caption = f"The standard uncertainty of {budget.subject}, with each component that reaches a hundredth of it."
     return Figure(caption, [chart])
 
 
-def _across(budget: Budget, chosen: list[int], all_rows: pa.Table) -> Table:
+def _across(budget: Budget, chosen: list[int], download: Download) -> Table:
     sizes = budget.contributions()
     grid = np.array([*sizes.values(), budget.u])
     columns = [
@@ -104,10 +108,10 @@ def _across(budget: Budget, chosen: list[int], all_rows: pa.Table) -> Table:
         *(uncertainties(budget.place(n), grid[:, n]) for n in chosen),
     ]
     caption = f"Contributions to the standard uncertainty of {budget.subject}, in {budget.unit}."
-    return Table(caption, columns, [Download("budget", all_rows)])
+    return Table(caption, columns, [download])
 
 
-def _in_full(budget: Budget, index: int, all_rows: pa.Table) -> Table:
+def _in_full(budget: Budget, index: int, download: Download) -> Table:
     rows, u = where(budget.rows, point=budget.points[index]), budget.u[index]
     sizes = floats(rows, "contribution") * budget.to_unit[index]
     columns = [
@@ -124,4 +128,4 @@ def _in_full(budget: Budget, index: int, all_rows: pa.Table) -> Table:
         f"The budget of {budget.subject} at {budget.place(index)}, where the combined u is "
         f"{two_digits(u)} {budget.unit}. Each estimate and its u are in the input's own unit."
     )
-    return Table(caption, columns, [Download("budget", all_rows)])
+    return Table(caption, columns, [download])

@@ -58,7 +58,8 @@ def comparison_sections(job: JobResults) -> list[Section]:
     laboratories = {name: where(rows, laboratory=name).sort_by("point") for name in distinct(rows, "laboratory")}
     origin = "the parent comparison's reference value" if "links" in job.tables else "the reference value"
     caption = (
-        f"Each laboratory's deviation from {origin}, with its expanded uncertainty (k = 2). "
+        f"Each laboratory's deviation from {origin}, with its expanded uncertainty (k = 2) as a bar, "
+        "or for many points as a band about zero. "
         f"{'They are taken as published. ' if job.job['equivalence'] else ''}"
         "A cross marks a deviation that exceeds its uncertainty."
     )
@@ -81,7 +82,8 @@ def _marked(x: Array, rows: pa.Table) -> list[Series]:
     every = with_uncertainty(x, floats(rows, "deviation"), floats(rows, "expanded_u"))
     beyond = floats(rows, "consistent") == 0
     if every.kind == "line":
-        return [every, Series("points", x[beyond], every.y[beyond], style=ALARM)]
+        about_zero = replace(every, kind="band", y=0 * every.y)
+        return [about_zero, Series("points", x, every.y), Series("points", x[beyond], every.y[beyond], style=ALARM)]
     return [
         replace(every, y=np.where(beyond, np.nan, every.y)),
         replace(every, y=np.where(beyond, every.y, np.nan), style=ALARM),

@@ -2,8 +2,8 @@
 
 import datetime
 import json
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
@@ -51,6 +51,15 @@ class History:
         else:
             values = np.interp(latest.points, calibration.points, calibration.values, np.nan, np.nan)
         return values - latest.values if self.in_db else 100 * (values / latest.values - 1)
+
+    @property
+    def x(self) -> Axis:
+        points = self.calibrations[0].points
+        return Axis("Frequency", "Hz", scale_for(points)) if self.in_db else Axis("Wavelength", "nm")
+
+    @property
+    def y(self) -> Axis:
+        return Axis("Difference from the latest calibration", "dB" if self.in_db else "%")
 
     @property
     def latest_u(self) -> Array:
@@ -117,28 +126,16 @@ def _comparable_by(survey: Survey, job: str) -> tuple[str, str]:
 def _drift(name: str, history: History) -> Figure:
     latest, calibrations = history.calibrations[0], history.calibrations
     changes = np.array([history.change(calibration) for calibration in calibrations])
-    y = Axis("Difference from the latest calibration", "dB" if history.in_db else "%")
-    x = Axis("Frequency", "Hz", scale_for(latest.points)) if history.in_db else Axis("Wavelength", "nm")
+    caption = f"Drift of the {history.subject}: earlier calibrations against the latest, {latest.job} of {latest.date}."
     charts = []
     if len(latest.points) > 1:
-        band = Series("band", latest.points, 0 * latest.values, history.latest_u, f"U of {latest.job}", Style(GREY))
-        curves = [
-            Series(
-                "points" if history.in_db else "line",
-                latest.points,
-                change,
-                None,
-                f"{one.date}, {one.job}",
-                nth_style(n),
-            )
-            for n, (one, change) in enumerate(zip(calibrations[1 : MOST_CURVES + 1], changes[1:], strict=False))
-        ]
-        charts.append(Chart(name, f"Drift of the {history.subject}", x, [Panel(y, [band, *curves], [ZERO])]))
+        charts.append(_across(name, history, changes))
+        if charts[0].panels[0].y.limits:
+            caption += " The noisiest points lie outside the frame."
     if len(calibrations) > 2 or not charts:
-        charts.append(_over_time(f"{name}-in-time", history, changes, y, x.unit))
-    caption = f"The {history.subject} of earlier calibrations against the latest, {latest.job} of {latest.date}."
+        charts.append(_over_time(f"{name}-in-time", history, changes))
     if len(calibrations) > MOST_CURVES + 1 and len(charts) > 1:
-        caption += f" The upper chart has the last {MOST_CURVES} before it, and the lower one all."
+        caption += f" The upper chart has the last {MOST_CURVES} of them, and the lower one all."
     caption += " Errors that two calibrations share, such as those of one standard, cancel in their difference."
     rows = {
         "job": np.repeat([one.job for one in calibrations], len(latest.points)),
@@ -149,7 +146,20 @@ def _drift(name: str, history: History) -> Figure:
     return Figure(caption, charts, [Download(name, pa.table(rows))])
 
 
-def _over_time(name: str, history: History, changes: Array, y: Axis, point_unit: str) -> Chart:
+def _across(name: str, history: History, changes: Array) -> Chart:
+    latest, *earlier = history.calibrations[: MOST_CURVES + 1]
+    series = [Series("band", latest.points, changes[0], history.latest_u, f"U of {latest.job}", Style(GREY))]
+    for n, one in enumerate(earlier):
+        kind: Literal["points", "line"] = "points" if history.in_db else "line"
+        series.append(Series(kind, latest.points, changes[n + 1], None, f"{one.date}, {one.job}", nth_style(n)))
+    # An array's factors are mostly noise at the ends of its range, which would flatten all the rest.
+    sizes = np.fmax(np.fmax.reduce(np.abs(changes[: len(series)])), history.latest_u)
+    reach = 2 * float(np.nanpercentile(sizes, 85))
+    y = replace(history.y, limits=(-reach, reach) if not history.in_db and np.nanmax(sizes) > reach else None)
+    return Chart(name, f"Drift of the {history.subject}", history.x, [Panel(y, series, [ZERO])])
+
+
+def _over_time(name: str, history: History, changes: Array) -> Chart:
     counts = np.isfinite(changes).sum(axis=0)
     shared = np.flatnonzero(counts == counts.max())
     # The ends of a range are its noisiest part.
@@ -158,10 +168,10 @@ def _over_time(name: str, history: History, changes: Array, y: Axis, point_unit:
     dates = days(pa.array([calibration.date for calibration in history.calibrations]))
     series = []
     for n, index in enumerate(chosen):
-        label = f"at {number(history.calibrations[0].points[index], '.5g')} {point_unit}, with U of the latest"
+        label = f"at {number(history.calibrations[0].points[index], '.5g')} {history.x.unit}, with U of the latest"
         expanded_u = np.where(np.arange(len(dates)) == 0, history.latest_u[index], np.nan)
         series.append(Series("points", dates, changes[:, index], expanded_u, label, nth_style(n)))
-    return Chart(name, f"The {history.subject} over time", DATE, [Panel(y, series, [ZERO], height=130)])
+    return Chart(name, f"The {history.subject} over time", DATE, [Panel(history.y, series, [ZERO], height=130)])
 
 
 def _scale(survey: Survey, jobs: list[str], instrument: dict[str, Any]) -> Figure:

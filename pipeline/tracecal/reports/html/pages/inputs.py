@@ -26,7 +26,6 @@ def _standards(certificates: list[dict[str, Any]]) -> Table:
         "standard": "Standard",
         "certificate": "Certificate",
         "issued_by": "Issued by",
-        "replaces": "Replaces",
         "valid_from": "Valid from",
         "valid_until": "Valid until",
     }

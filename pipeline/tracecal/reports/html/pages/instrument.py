@@ -1,29 +1,28 @@
 """An instrument's page: its calibrations, its drift and its measurements."""
 
 from dataclasses import replace
-from typing import Any
 
 from tracecal.reports.html.blocks import Badge, Cell, Facts, Page, Section
 from tracecal.reports.html.pages.drift import drift_section
 from tracecal.reports.html.pages.listings import Concern, concern_table, concerns, identity, job_table, say_contents
 from tracecal.reports.html.pages.measurements import measurement_sections
 from tracecal.reports.html.survey import Survey
-from tracecal.store.reader import JobResults
 
 
 def instrument_key(survey: Survey, name: str) -> object:
     """All that the page depends on."""
     jobs = [
-        (job, r.revision, survey.state_of(job), survey.certificates_of(job)) for job, r in survey.jobs_of(name).items()
+        (job, r.revision, r.date, survey.state_of(job), survey.certificates_of(job))
+        for job, r in survey.jobs_of(name).items()
     ]
     measured = [(item, r.revision, survey.state_of(item)) for item, r in survey.measurements_of(name).items()]
-    return jobs, measured, _concerns(survey, name), _calibration(survey, name)
+    return jobs, measured, survey.moved, _concerns(survey, name), _calibration(survey, name)
 
 
 def instrument_page(survey: Survey, name: str) -> Page:
     jobs, found = survey.jobs_of(name), _concerns(survey, name)
-    latest = next((survey.reader.job(job) for job, record in jobs.items() if record.revision), None)
-    keys = _keys(latest, name)
+    latest = next((job for job, record in jobs.items() if record.revision), None)
+    keys = survey.reader.job(latest).instruments.get(name, {}) if latest else {}
     facts = Facts(
         {
             "Instrument": [("Kind", keys["kind"]), *identity(keys)] if keys else [],
@@ -38,10 +37,6 @@ def instrument_page(survey: Survey, name: str) -> Page:
         *measurement_sections(survey, name),
     ]
     return Page("Instrument", name, say_contents(jobs, survey.measurements_of(name)), [facts], sections)
-
-
-def _keys(job: JobResults | None, name: str) -> dict[str, Any]:
-    return job.instruments.get(name, {}) if job else {}
 
 
 def _calibration(survey: Survey, name: str) -> list[tuple[str, Cell]]:

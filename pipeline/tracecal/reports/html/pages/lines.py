@@ -24,6 +24,7 @@ from tracecal.reports.html.plots.charts import (
     Series,
     Style,
 )
+from tracecal.spectral.scale import Scale
 from tracecal.store.reader import JobResults
 
 
@@ -46,37 +47,45 @@ def _instrument(job: JobResults) -> dict[str, Any]:
     return job.instruments[job.job["instrument"]]
 
 
+def _scale(job: JobResults) -> Scale | None:
+    """It is stored only with factors."""
+    if "factors_structure" not in job.tables:
+        return None
+    return Scale(**json.loads(job.tables["factors_structure"]["settings"][0].as_py())["scale"])
+
+
 def _verdict(job: JobResults, lines: pa.Table) -> Note:
     if job.job["purpose"] == "check":
         return Note("This is a check of the scale. It corrects nothing.")
-    text = f"The scale is {'corrected for' if lines['applied'][0].as_py() else 'not corrected for'} these deviations."
-    if "factors_structure" in job.tables:
-        scale = json.loads(job.tables["factors_structure"]["settings"][0].as_py())["scale"]
-        if scale["coefficients"]:
-            text += f" The correction is a polynomial of degree {len(scale['coefficients']) - 1}."
-        text += f" The scale enters the factors with a standard uncertainty of {two_digits(scale['u_nm'])} nm."
-    return Note(text)
+    applied = lines["applied"][0].as_py()
+    if (scale := _scale(job)) is None:
+        return Note(f"These deviations call for {'a' if applied else 'no'} correction of the scale.")
+    how = f"corrected by a polynomial of degree {len(scale.coefficients) - 1}" if applied else "not corrected"
+    return Note(
+        f"The scale is {how}. It enters the factors with a standard uncertainty of {two_digits(scale.u_nm)} nm."
+    )
 
 
 def _deviations(job: JobResults, lines: pa.Table) -> Figure:
-    line_nm = floats(lines, "line_nm")
-    deviations = [Series("points", line_nm, floats(lines, "deviation_nm"), floats(lines, "expanded_u"), "line, with U")]
-    if lines["applied"][0].as_py() and (factors := job.tables.get("factors")) is not None:
-        true_nm = floats(factors, "wavelength_nm")
-        error_nm = floats(factors, "indicated_nm") - true_nm
-        deviations.insert(
-            0, Series("line", true_nm, error_nm, label="polynomial that is subtracted", style=Style(ORANGE))
-        )
-    widths = Series("points", line_nm, floats(lines, "fwhm_nm"), style=Style(marker="s"))
-    bandwidth_nm = job.job["setup"]["bandwidth_nm"]
-    nominal = [Rule("y", bandwidth_nm, "nominal bandwidth", Style(GREEN, width=1.0))] if bandwidth_nm else []
-    fwhm_nm = np.append(widths.y, bandwidth_nm or np.nan)
-    panels = [
-        Panel(Axis("Deviation, measured − true", "nm"), deviations, accuracy_rules(_instrument(job)), height=140),
-        Panel(Axis("FWHM", "nm", limits=(0.9 * np.nanmin(fwhm_nm), 1.1 * np.nanmax(fwhm_nm))), [widths], nominal, 55),
-    ]
+    line_nm, expanded_u = floats(lines, "line_nm"), floats(lines, "expanded_u")
+    series, below = [Series("points", line_nm, floats(lines, "deviation_nm"), expanded_u, "line, with U")], []
+    if (scale := _scale(job)) and scale.applied:
+        true_nm, indicated_nm = (floats(job.tables["factors"], name) for name in ("wavelength_nm", "indicated_nm"))
+        series.insert(0, Series("line", true_nm, indicated_nm - true_nm, None, "what is subtracted", Style(ORANGE)))
+        residuals = Series("points", line_nm, scale.corrected_nm(floats(lines, "measured_nm")) - line_nm, expanded_u)
+        below.append(Panel(Axis("Residual after the correction", "nm"), [residuals], [ZERO], height=70))
+    deviations = Panel(Axis("Deviation, measured − true", "nm"), series, accuracy_rules(_instrument(job)), height=140)
+    panels = [deviations, *below, _widths(lines, job.job["setup"]["bandwidth_nm"])]
     chart = Chart("deviations", "Deviation and width of each line", Axis("Wavelength", "nm"), panels)
     return Figure("Each line's deviation from its true wavelength in air, and its fitted width.", [chart])
+
+
+def _widths(lines: pa.Table, bandwidth_nm: float | None) -> Panel:
+    widths = Series("points", floats(lines, "line_nm"), floats(lines, "fwhm_nm"), style=Style(marker="s"))
+    nominal = [Rule("y", bandwidth_nm, "nominal bandwidth", Style(GREEN, width=1.0))] if bandwidth_nm else []
+    shown_nm = np.append(widths.y, bandwidth_nm or np.nan)
+    limits = 0.9 * np.nanmin(shown_nm), 1.1 * np.nanmax(shown_nm)
+    return Panel(Axis("FWHM", "nm", limits=limits), [widths], nominal, height=55)
 
 
 def _table(lines: pa.Table) -> Table:

@@ -75,12 +75,15 @@ def job_table(survey: Survey, names: Collection[str]) -> Table:
         Column("Date", [record.date or "" for record in records]),
         Column("Instrument", [list(map(survey.instrument_link, instruments_in(record))) for record in records]),
         Column("Quantity", [record.quantity or "" for record in records]),
-        Column(
-            "Certificate", [[c.number for c in survey.certificates_of(name) if not c.replaced_by] for name in names]
-        ),
+        Column("Certificate", [_standing(survey, name) for name in names]),
         Column("State", [Badge(survey.state_of(name)) for name in names]),
     ]
     return listing("jobs", "Jobs, the latest first.", columns)
+
+
+def _standing(survey: Survey, job: str) -> list[Inline]:
+    standing = (one for one in survey.certificates_of(job) if not one.replaced_by)
+    return [Badge(f"{one.number} moved") if one in survey.moved else one.number for one in standing]
 
 
 def certificate_table(survey: Survey, certificates: Sequence[Issued], caption: str) -> Table:

@@ -39,15 +39,14 @@ def _rows(
 ) -> pa.Table | None:
     """The items' rows, each with its item's state. Many items share a file, which is read once."""
     files = sorted({record.file for record in records.values() if table in record.tables})
-    items, parts = pa.array(list(records), pa.string()), []
-    for file in files:
-        rows = read_rows(survey.reader.layout.root / table / file, TABLES[table], columns)
-        parts.append(rows if len(records) > RECENT else rows.filter(pc.is_in(rows["item"], items)))
-    if not parts:
+    if not files:
         return None
-    rows = pa.concat_tables(parts)
-    states = pa.array([survey.state_of(item) for item in records]).take(pc.index_in(rows["item"], items))
-    return rows.append_column("state", states).filter(pc.is_valid(states))
+    folder = survey.reader.layout.root / table
+    rows = pa.concat_tables(read_rows(folder / file, TABLES[table], columns) for file in files)
+    items = pa.array(list(records))
+    rows = rows.filter(pc.is_in(rows["item"], items))
+    states = pa.array([survey.state_of(item) for item in records])
+    return rows.append_column("state", states.take(pc.index_in(rows["item"], items)))
 
 
 def _spectra(rows: pa.Table, recent: pa.Table) -> Figure:

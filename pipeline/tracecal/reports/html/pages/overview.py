@@ -43,20 +43,24 @@ def overview_page(survey: Survey) -> Page:
         Section("Instruments", [_instruments(survey)] if survey.instruments else []),
     ]
     contents = say_contents(survey.jobs, survey.measurements)
-    return Page("Calibration report", "Overview", f"{contents}, as of {survey.today}", _headlines(survey), sections)
+    return Page(
+        "Calibration report", "Overview", f"{contents}, as of {survey.today}", _headlines(survey, changes), sections
+    )
 
 
-def _headlines(survey: Survey) -> list[Notice]:
+def _headlines(survey: Survey, changes: Diff | None) -> list[Notice]:
     states = Counter(finding.state for finding in survey.status.findings for _ in finding.items)
     urgencies = Counter(deadline.urgency(survey.today) for deadline in survey.status.deadlines)
+    beyond_u = sum(len(group.beyond_u) for group in changes.groups) if changes else 0
     counts = [
         ("failed", states["failed"], "item", "failed"),
-        ("stale", states["stale"], "item", "cannot be read now; earlier results stand"),
-        (OUT_OF_DATE, len(survey.pending), "item", "changed since the last run"),
+        ("stale", states["stale"], "item", "with earlier results, and inputs that cannot be read now"),
+        (OUT_OF_DATE, len(survey.pending), "item", "whose inputs have changed since the last run"),
         ("moved", len(survey.moved), "certificate", "whose results have moved"),
         ("overdue", urgencies["overdue"], "due date", "passed"),
         ("soon", urgencies["soon"], "due date", "coming up"),
         ("warn", states["warn"], "item", "with warnings"),
+        ("note", beyond_u, "item", "moved by more than the stated U in the last reprocessing"),
         ("note", len(survey.status.notices), "file", "to look at"),
     ]
     headlines = [Notice(Badge(word), f"{counted(count, noun)} {what}.") for word, count, noun, what in counts if count]

@@ -1,6 +1,7 @@
 """A chart as SVG."""
 
 import itertools
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -34,13 +35,14 @@ class Key:
 
 def draw(chart: Chart) -> str:
     is_narrow = chart.width == NARROW
-    left, right = (36, chart.width - 8) if is_narrow else (52, chart.width - 12)
+    left, right = (36, chart.width - 8) if is_narrow else (84 if chart.x.names else 52, chart.width - 12)
     values = [series.x for panel in chart.panels for series in panel.series]
     values += [np.array([rule.at for panel in chart.panels for rule in panel.rules if rule.axis == "x"])]
     x = Ruler.fitting(chart.x, [*values, np.ravel(chart.flagged)], left, right, 5 if is_narrow else 12)
     ticks, keys = x.ticks(), [] if is_narrow else _lay_out_keys(chart, left, right)
     longest = max((text_width(label) for _, label in ticks), default=0)
-    slanted = bool(chart.x.names) and longest > (right - left) / len(ticks) - 4
+    stride = math.ceil((longest + 4) / np.diff([place for place, _ in ticks]).min(initial=chart.width))
+    slanted = bool(chart.x.names) and stride > 1
 
     heading = LINE if is_narrow else 0
     below = 2 * LINE + 6 + (0.71 * longest if slanted else 0)
@@ -54,7 +56,7 @@ def draw(chart: Chart) -> str:
         for panel in chart.panels:
             bottom -= ABOVE_PANEL + panel.height
             _draw_panel(pen, chart, panel, x, np.array([place for place, _ in ticks]), bottom)
-        for place, label in ticks:
+        for place, label in ticks[:: 1 if slanted else stride]:
             pen.write(place, bottom - 13, label, "right" if slanted else "center", angle=45 * slanted)
         pen.write((left + right) / 2, legend + 6, x.title, "center")
         for key in keys:
@@ -111,7 +113,7 @@ def _draw_points(pen: Pen, series: Series, places: Array, size: float) -> None:
         for end in () if is_crowd else (low, high):
             pen.segments(x - 2, end, x + 2, end, bar)
     if is_crowd and series.style.marker == "o":
-        pen.dots(x, y, colour, 2.2)
+        pen.dots(x, y, colour, size / 2)
     else:
         pen.markers(x, y, series.style, min(size, 3.0) if is_crowd else size)
 

@@ -14,6 +14,8 @@ from tracecal.reports.html.plots.charts import Axis
 from tracecal.spectral.slit import Array
 
 MARGIN = 0.05
+_CALENDAR = -719_000, 2_932_000
+"""The days that Python's dates can hold, which the margin about a mistyped year may leave."""
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 
 
@@ -93,7 +95,7 @@ class Ruler:
     def _dates(self) -> list[tuple[float, str]]:
         day = datetime.timedelta(days=1)
         locator = AutoDateLocator(datetime.UTC, minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
-        first, last = _EPOCH + self.low * day, _EPOCH + self.high * day
+        first, last = (_EPOCH + end * day for end in np.clip([self.low, self.high], *_CALENDAR).tolist())
         days = np.asarray(locator.get_locator(first, last).tick_values(first, last))  # type: ignore[no-untyped-call]
         form = "%Y-%m-%d %H:%M" if np.any(days % 1) else "%Y-%m-%d"
         return [(value, f"{_EPOCH + datetime.timedelta(minutes=round(value * 1440)):{form}}") for value in days]
