@@ -9,7 +9,7 @@ from typing import Any
 from tracecal.reports.certificates.document import HERTZ, Column, Table
 from tracecal.reports.certificates.phrases import Phrases
 
-MOST_MARKERS = 60
+FEWEST_POINTS, MOST_MARKERS = 6, 60
 MOST_TICKS = 8
 
 
@@ -44,7 +44,7 @@ class Axis:
 def chart(table: Table, say: Phrases) -> dict[str, Any] | None:
     """What is judged against a tolerance, or else the result. None: there are too few points to draw."""
     points, column = table.columns[0], table.conformity.column if table.conformity else table.result
-    if len(points.values) < 3:
+    if len(points.values) < FEWEST_POINTS:
         return None
     limits = table.conformity.limits if table.conformity else ()
     bars = [(value - u, value + u) for value, u in zip(column.values, column.expanded_u or (), strict=True)]
@@ -54,6 +54,7 @@ def chart(table: Table, say: Phrases) -> dict[str, Any] | None:
     x, y = Axis.around(points.values, 0.03, is_logarithmic=is_wide), Axis.around(ends, 0.08, is_logarithmic=is_steep)
     is_dense = len(bars) > MOST_MARKERS
     return {
+        "title": table.title if table.instrument else say(f"column.{column.key}"),
         "x": _axis(x, points, say),
         "y": _axis(y, column, say),
         "points": [

@@ -52,7 +52,7 @@ def factor_tables(
         title=say(f"factors.{job.quantity}"),
         introduction=[
             say("factors.introduction", quantity=say(f"subject.{job.quantity}")),
-            _say_signal(calibration.basis, job, instrument, say),
+            *_say_signal(calibration.basis, job, instrument, say),
             *([say("factors.error")] if conformity else []),
         ],
         columns=[points, *indicated, factor, last],
@@ -133,10 +133,14 @@ def _factor_unit(basis: Basis, quantity: Quantity, say: Phrases) -> Unit:
         return ONE
     if basis.per_second:
         return Unit(f"{si.symbol} / ({say('factors.count')} s⁻¹)", rf"{si.d_si}\second")
-    return Unit(f"{si.symbol} / ({basis.unit})" if basis.unit else si.symbol, si.d_si)
+    return Unit(f"{si.symbol} / ({_typeset(basis.unit)})" if basis.unit else si.symbol, si.d_si)
 
 
-def _say_signal(basis: Basis, job: SpectralJob, instrument: Spectroradiometer, say: Phrases) -> str:
+def _typeset(unit: str) -> str:
+    return unit.replace("m2", "m²").replace("uW", "µW")
+
+
+def _say_signal(basis: Basis, job: SpectralJob, instrument: Spectroradiometer, say: Phrases) -> Iterator[str]:
     """A factor holds only for readings that are treated as the lamp's were."""
     blind_nm = job.lamp.blind_nm if job.lamp else None
     steps = [say("signal.dark")]
@@ -154,9 +158,12 @@ def _say_signal(basis: Basis, job: SpectralJob, instrument: Spectroradiometer, s
         steps.append(say("signal.stray_light"))
     if instrument.corrections.bandpass:
         steps.append(say("signal.bandpass"))
-    unit = say("signal.unit", unit=basis.unit) if basis.unit and not basis.per_second else ""
-    only_at = f" {say('signal.only_at', seconds=basis.seconds)}" if basis.seconds else ""
-    return say("signal.definition", unit=unit, steps=say.listing(steps)) + only_at
+    unit = say("signal.unit", unit=_typeset(basis.unit)) if basis.unit and not basis.per_second else ""
+    yield say("signal.definition", unit=unit, steps=say.listing(steps))
+    if basis.seconds:
+        yield say("signal.only_at", seconds=basis.seconds)
+    if not basis.linear:
+        yield say("signal.nonlinear")
 
 
 def _gaps(rows: Rows, say: Phrases) -> Iterator[str]:

@@ -1,5 +1,5 @@
 // A calibration certificate. All its text comes from content.json, as strings that are never evaluated.
-#import "results.typ": accent, annex, grey, prose, result, rule
+#import "results.typ": accent, annex, grey, prose, result, rule, text-height, text-width
 
 #let data = json("content.json")
 #let (own, label: names, heading: headings) = data
@@ -20,21 +20,15 @@
 
 #set page(
   paper: "a4",
-  margin: (x: 22mm, top: 28mm, bottom: 24mm),
+  margin: (x: (210mm - text-width) / 2, top: 28mm, bottom: 297mm - 28mm - text-height),
   header: context if counter(page).get().first() > 1 {
     set text(size: 9pt)
-    grid(
+    block(inset: (bottom: 5pt), stroke: (bottom: 0.6pt + accent), grid(
       columns: (1fr, auto),
       column-gutter: 2em,
       align: bottom,
-      inset: (bottom: 5pt),
-      stroke: (bottom: 0.6pt + accent),
-      grid.cell(colspan: 2, grid(
-        columns: (1fr, auto),
-        column-gutter: 2em,
-        text(accent, weight: "semibold", data.laboratory), [#own.title *#data.number*],
-      )),
-    )
+      text(accent, weight: "semibold", data.laboratory), [#own.title *#data.number*],
+    ))
   },
   footer: {
     set text(grey, size: 8pt)
@@ -127,11 +121,11 @@
   let titles = (names.standard, names.id, names.certificate, names.issued_by, names.valid_until)
   let stated = range(titles.len()).filter(i => data.standards.any(row => row.at(i) != none))
   table(
-    columns: stated.len() * (auto,) + (1fr,),
-    inset: (left: 0pt, right: 12pt, y: 4pt),
-    stroke: (bottom: rule),
-    table.header(..stated.map(i => caption(titles.at(i))), none),
-    ..data.standards.map(row => (..stated.map(i => if row.at(i) == none [–] else { row.at(i) }), none)).flatten(),
+    columns: stated.len() * (1fr,),
+    inset: (left: 0pt, right: 4pt, y: 4pt),
+    stroke: (_, _) => (bottom: rule),
+    table.header(..stated.map(i => caption(titles.at(i)))),
+    ..data.standards.map(row => stated.map(i => if row.at(i) == none [–] else { row.at(i) })).flatten(),
   )
 }
 
@@ -153,7 +147,7 @@
 #for (index, section) in data.results.enumerate() {
   result(section, data, above: if index == 0 { heading(headings.results) })
 }
-#for (index, section) in data.annexes.enumerate() { annex(section, data) }
+#for section in data.annexes { annex(section, data) }
 
-#v(4mm)
-#align(center, caption[— #names.end —])
+// In the margin, so that it never has a page to itself.
+#place(center, dy: 4mm, caption[— #names.end —])

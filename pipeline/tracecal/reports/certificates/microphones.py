@@ -88,8 +88,7 @@ def printed_u_db(expanded_u: float, rounding_db: float, at_least: float) -> floa
 
 def _rows(results: JobResults, instrument: str) -> dict[str, list[Any]]:
     table = results.tables["sensitivity"]
-    stated = [row["instrument"] == instrument and row["expanded_u"] is not None for row in table.to_pylist()]
-    return table.filter(stated).to_pydict()
+    return table.filter([name == instrument for name in table["instrument"].to_pylist()]).to_pydict()
 
 
 def _table(

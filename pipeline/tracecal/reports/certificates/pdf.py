@@ -3,10 +3,12 @@
 import json
 import statistics
 import string
+import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
 from importlib import resources
+from pathlib import Path
 from typing import Any
 
 from tracecal.errors import InputError, ItemError
@@ -19,7 +21,7 @@ from tracecal.reports.certificates.document import DEGREE, Column, Document, Fac
 from tracecal.reports.certificates.phrases import Phrases, power_of_ten, printable
 from tracecal.version import VERSION
 
-MOST_ROWS, EXCERPT_ROWS = 45, 20
+MOST_ROWS, EXCERPT_ROWS = 32, 20
 """A longer table goes to an annex, and leaves an excerpt among the results."""
 
 
@@ -31,15 +33,18 @@ def write_pdf(document: Document, logo: File | None) -> bytes:
     content = _printable(_content(document) | {"has_logo": logo is not None})
     files |= {"content.json": json.dumps(content).encode(), "logo": logo.data if logo else b""}
     try:
-        # PDF/A suits an archive, and it refuses a character that the fonts lack instead of printing a box.
-        pdf: bytes = typst.compile(files, ignore_system_fonts=True, pdf_standards=["a-2b"], pdf_tags=False)  # type: ignore[call-overload]
+        with tempfile.TemporaryDirectory() as folder:
+            for name, data in files.items():
+                Path(folder, name).write_bytes(data)
+            # PDF/A suits an archive, and it refuses a character that the fonts lack instead of printing a box.
+            main = Path(folder, "main.typ")
+            return typst.compile(main, ignore_system_fonts=True, pdf_standards=["a-2b"], pdf_tags=False)
     except typst.TypstError as error:
         if logo and "image" in error.diagnostic:
             raise InputError(logo.path, f"it cannot be the logo ({error.message}). Give a PNG, JPEG or SVG.") from None
         raise ItemError(
             f"the certificate cannot be typeset: {error.message}. Its fonts have Latin, Greek and Cyrillic letters."
         ) from None
-    return pdf
 
 
 def _printable(content: Any) -> Any:
@@ -93,9 +98,9 @@ def _cover(document: Document) -> list[list[tuple[str, str]]]:
         values = [getattr(instrument, key) for instrument in instruments]
         return values[0] if len(set(values)) == 1 else " · ".join(value or "–" for value in values)
 
-    count = f" ({len(instruments)})" if len(instruments) > 1 else ""
+    count = f"{len(instruments)} × " if len(instruments) > 1 else ""
     groups: list[dict[str, str | None]] = [
-        {"item": findings.items[0].name + count, **{key: of_each(key) for key in ("maker", "model", "serial")}},
+        {"item": count + findings.items[0].name, **{key: of_each(key) for key in ("maker", "model", "serial")}},
         {"customer": f"{job.customer.name}\n{_address(job.customer)}"},
         {
             "subject": findings.subject[0].upper() + findings.subject[1:],
@@ -117,22 +122,35 @@ def _results(tables: Sequence[Table], say: Phrases) -> dict[str, Any]:
     results: list[dict[str, Any]] = []
     annexes: list[dict[str, Any]] = []
     for table in map(_scaled, tables):
-        rows, letter = range(len(table.k)), string.ascii_uppercase[len(annexes)]
-        section = {"title": table.title, "introduction": table.introduction, "notes": [*table.notes]}
+        count, letter = len(table.k), string.ascii_uppercase[len(annexes)]
         if table.is_annex:
-            annexes.append(section | _grid(table, rows, say) | {"letter": letter})
-            results[-1]["notes"].append(say("layout.see_annex", annex=letter, title=table.title))
-            continue
-        shown: Sequence[int] = rows
-        if len(rows) > MOST_ROWS:
-            annexes.append(
-                {"title": table.title, "introduction": [], "notes": [], "letter": letter} | _grid(table, rows, say)
-            )
-            shown = [round(i * rows[-1] / (EXCERPT_ROWS - 1)) for i in range(EXCERPT_ROWS)]
-            section["notes"] = [say("layout.excerpt", shown=len(shown), total=len(rows), annex=letter), *table.notes]
-        conformity = say_conformity(say, table.conformity) if table.conformity else None
-        results.append(section | _grid(table, shown, say) | {"chart": chart(table, say), "conformity": conformity})
+            annexes.append(_annex(table, letter, say))
+            results[-1]["notes"].append(say("layout.see_annex", annex=letter))
+        elif count > MOST_ROWS:
+            annexes.append(_annex(replace(table, introduction=[], notes=[]), letter, say))
+            excerpt = [round(i * (count - 1) / (EXCERPT_ROWS - 1)) for i in range(EXCERPT_ROWS)]
+            note = say("layout.excerpt", shown=len(excerpt), total=count, annex=letter)
+            results.append(_result(replace(table, notes=[note, *table.notes]), excerpt, say))
+        else:
+            results.append(_result(table, range(count), say))
     return {"results": results, "annexes": annexes}
+
+
+def _result(table: Table, rows: Sequence[int], say: Phrases) -> dict[str, Any]:
+    conformity = table.conformity and say_conformity(say, table.conformity)
+    return _section(table, rows, say) | {"chart": chart(table, say), "conformity": conformity}
+
+
+def _annex(table: Table, letter: str, say: Phrases) -> dict[str, Any]:
+    """Its headings are small, so a note repeats the result's unit where a power of ten cannot be misread."""
+    section, result = _section(table, range(len(table.k)), say) | {"letter": letter}, table.result
+    if result.unit.symbol:
+        section["notes"].insert(0, say("layout.unit", name=result.symbol, unit=result.unit.symbol))
+    if table.conformity:
+        initials = {words: "".join(w[0] for w in words.upper().split()) for words in say.section("verdict").values()}
+        section["verdicts"] = [initials[words] for words in section["verdicts"]]
+        section["notes"].append("; ".join(f"{short}: {words}" for words, short in initials.items()) + ".")
+    return section
 
 
 def _scaled(table: Table) -> Table:
@@ -151,8 +169,8 @@ def _scaled(table: Table) -> Table:
     return replace(table, columns=[scaled if column is result else column for column in table.columns])
 
 
-def _grid(table: Table, rows: Sequence[int], say: Phrases) -> dict[str, Any]:
-    """A table's groups of columns, each under one name and unit."""
+def _section(table: Table, rows: Sequence[int], say: Phrases) -> dict[str, Any]:
+    """A table with its text. Each group of columns stands under one name and unit."""
 
     def cells(symbol: str, values: Sequence[Decimal]) -> dict[str, Any]:
         return {"symbol": symbol, "cells": [say.number(values[row]) for row in rows]}
@@ -162,6 +180,9 @@ def _grid(table: Table, rows: Sequence[int], say: Phrases) -> dict[str, Any]:
         return {"name": say(f"column.{column.key}"), "unit": column.unit.symbol, "columns": parts}
 
     return {
+        "title": table.title,
+        "introduction": table.introduction,
+        "notes": [*table.notes],
         "groups": [*map(group, table.columns), {"name": "", "unit": "", "columns": [cells("k", table.k)]}],
         "verdicts": table.conformity and [say(f"verdict.{table.conformity.verdicts[row]}") for row in rows],
     }

@@ -40,7 +40,9 @@ class Phrases:
     def scientific(self, value: float) -> str:
         stated = as_stated(value).normalize()
         power = stated.adjusted()
-        return self.number(value) if abs(power) < 4 else f"{self.number(stated.scaleb(-power))} × {power_of_ten(power)}"
+        if abs(power) < 4:
+            return self.number(value)
+        return "\N{NO-BREAK SPACE}".join([self.number(stated.scaleb(-power)), "×", power_of_ten(power)])
 
     def date(self, date: datetime.date) -> str:
         return self("format.date", day=date.day, month=self("format.months").split()[date.month - 1], year=date.year)

@@ -8,6 +8,7 @@ from tracecal.lab.jobs import Job, job_path
 from tracecal.lab.laboratory import Laboratory
 from tracecal.lab.sections import Section
 from tracecal.reports.certificates.document import Findings
+from tracecal.reports.certificates.phrases import printable
 
 _ADDRESS = ("name", "address", "city", "country")
 
@@ -27,7 +28,7 @@ def require_fields(name: str, laboratory: Laboratory, findings: Findings) -> Non
 
 def _lacking(section: Section, keys: Sequence[str], prefix: str = "") -> Iterator[str]:
     for key in keys:
-        text = (getattr(section, key) or "").strip()
+        text = printable(getattr(section, key) or "").strip()
         if not text:
             yield prefix + key
         elif key == "country" and not re.fullmatch("[A-Z]{2}", text):

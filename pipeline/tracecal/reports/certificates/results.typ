@@ -2,11 +2,13 @@
 
 #let accent = rgb("#16355c")
 #let grey = luma(85)
+#let (text-width, text-height) = (166mm, 245mm)
 #let rule = 0.4pt + luma(185)
 
 // Symbols of quantities are set in italics (ISO 80000-1).
 #let symbols(body) = {
-  show regex("\b[UFSLMktw]\b|λ"): emph
+  show regex("\b[UFSLMktw]\b|λ"): it => emph(it) + h(0.06em)
+  // Alone, e is also a word in Spanish.
   show regex("(error|for|de) e\b"): it => [#it.text.slice(0, -1)_e_]
   body
 }
@@ -28,36 +30,41 @@
   cells.zip(widths).map(((cell, (left, right))) => box(h(before - left) + cell + h(after - right)))
 }
 
-#let numbers(section, data, compact: false) = {
-  let (groups, verdicts) = section
-  let parts = groups.map(group => group.columns).flatten()
-  let cells = parts.map(part => aligned(part.cells, data.decimal))
-  let across(body) = groups.map(group => table.cell(colspan: group.columns.len(), body(group)))
-  let last(body) = if verdicts == none { () } else { (body,) }
-  if verdicts != none { cells.push(verdicts) }
-  let head = if compact { 2 } else { 3 }
+// A section's cells, row by row. Those of a column are equally wide.
+#let rows-of(section, mark) = {
+  let columns = section.groups.map(group => group.columns).flatten().map(column => aligned(column.cells, mark))
+  if section.verdicts != none {
+    let width = calc.max(..section.verdicts.dedup().map(verdict => measure(verdict).width)) / text.size * 1.01em
+    columns.push(section.verdicts.map(verdict => box(width: width, verdict)))
+  }
+  array.zip(..columns)
+}
+
+#let numbers(section, rows, verdict-name, compact: false) = {
+  let heads = section.groups.map(group => group.columns.map(column => symbol(column.symbol))).flatten()
+  let across(body) = section.groups.map(group => table.cell(colspan: group.columns.len(), body(group)))
+  let last(body) = if section.verdicts == none { () } else { (body,) }
+  let name = text.with(weight: "semibold", size: 9.5pt)
+  let header-rows = if compact { 2 } else { 3 }
   table(
-    columns: parts.len() * (if compact { auto } else { 1fr },) + last(auto),
+    columns: heads.len() * (if compact { auto } else { 1fr },) + last(auto),
     align: center + horizon,
-    inset: if compact { (x: 3.4pt, y: 2.3pt) } else { (x: 4pt, y: 3.3pt) },
+    inset: if compact { (x: 3.6pt, y: 2.5pt) } else { (x: 3pt, y: 3.3pt) },
     stroke: none,
-    fill: (_, row) => if row >= head and calc.odd(row - head) { luma(244) },
+    fill: (_, row) => if row >= header-rows and calc.odd(row - header-rows) { luma(244) },
     table.header(
       table.hline(stroke: 0.8pt + accent),
-      ..if not compact {
-        across(group => text(weight: "semibold", size: 9.5pt, group.name))
-        last(text(weight: "semibold", size: 9.5pt, data.label.verdict))
-      },
-      ..parts.map(part => symbol(part.symbol)),
-      ..last(if compact { data.label.verdict }),
+      ..if not compact { across(group => name(group.name)) + last(name(verdict-name)) },
+      ..heads,
+      ..last(if compact { verdict-name }),
       // A long unit wraps, and does not widen its columns.
       ..across(group => text(size: 0.9em, if compact and group.unit.len() > 12 {
-        box(width: 7.5em, par(leading: 0.35em, group.unit))
+        box(width: 7em, par(leading: 0.4em, group.unit))
       } else { group.unit })),
       ..last(none),
       table.hline(stroke: 0.4pt + accent),
     ),
-    ..array.zip(..cells).flatten(),
+    ..rows.flatten(),
     table.hline(stroke: 0.8pt + accent),
   )
 }
@@ -94,55 +101,39 @@
     row-gutter: (16pt, 7pt),
     align(horizon, rotate(-90deg, reflow: true, box(width: height, align(center, title(plot.y))))), area,
     none, align(center, title(plot.x)),
-    none, align(center, text(grey, symbols(plot.caption))),
+    none, align(center, text(grey)[#plot.title. #symbols(plot.caption)]),
   ))
 }
 
 #let notes(section) = for note in section.notes { text(size: 9.5pt, prose(note)) }
 
-// A table stays on one page with its heading, which is why `above` comes in here.
-#let result(section, data, above: none) = {
-  block(breakable: false, above: 1.8em, {
+// A table stays on one page with its heading, which is why `above` comes in here. So does its chart, if both fit.
+#let result(section, data, above: none) = context {
+  let body = block(breakable: false, above: 2em, {
     above
     heading(level: 2, section.title)
     prose(section.introduction.join(" "))
-    text(size: 10pt, numbers(section, data))
+    text(size: 10pt, numbers(section, rows-of(section, data.decimal), data.label.verdict))
     if section.conformity != none { strong(prose(section.conformity)) }
-    notes(section)
   })
-  if section.chart != none { chart(section.chart) }
+  body += notes(section) + if section.chart != none { chart(section.chart) }
+  block(breakable: measure(body, width: text-width).height > text-height, above: 2em, body)
 }
 
-#let annex(section, data) = {
-  let count = section.groups.map(group => group.columns.len()).sum()
-  let blocks = if section.verdicts == none and count <= 5 { 3 } else { 2 }
-  let rows = section.groups.first().columns.first().cells.len()
-  let part(from, to) = (
-    groups: section.groups.map(group => (
-      ..group,
-      columns: group.columns.map(column => (..column, cells: column.cells.slice(from, to))),
-    )),
-    verdicts: if section.verdicts != none { section.verdicts.slice(from, to) },
-  )
-  let per-page = 60 * blocks
-  if rows > per-page / 2 { pagebreak(weak: true) }
-  for start in range(0, rows, step: per-page) {
-    let end = calc.min(start + per-page, rows)
-    let length = calc.ceil((end - start) / blocks)
+// A long table, in as many blocks side by side as the page holds.
+#let annex(section, data) = context {
+  let rows = rows-of(section, data.decimal)
+  let small(rows) = text(size: 8.5pt, numbers(section, rows, data.label.verdict, compact: true))
+  let blocks = calc.clamp(calc.floor((text-width + 2mm) / (measure(small(rows.slice(0, 1))).width + 2mm)), 1, 3)
+  let rows-in-block = if section.introduction == () { 56 } else { 50 }
+  for (index, page) in rows.chunks(blocks * rows-in-block).enumerate() {
     block(breakable: false, above: 1.8em, {
-      if start == 0 {
+      if index == 0 {
         heading(numbering: none, data.heading.annex + " " + section.letter + ": " + section.title)
         for paragraph in section.introduction { prose(paragraph) }
         notes(section)
       }
-      set text(size: 8.5pt)
-      grid(
-        columns: blocks * (1fr,),
-        align: center,
-        ..range(start, end, step: length).map(from => {
-          numbers(part(from, calc.min(from + length, end)), data, compact: true)
-        }),
-      )
+      stack(dir: ltr, spacing: 1fr, ..page.chunks(calc.ceil(page.len() / blocks)).map(small))
     })
   }
 }

@@ -47,7 +47,7 @@ def findings(results: JobResults, stated: Sequence[Capability], say: Phrases) ->
     method = [say(f"method.{'panel' if part == 'radiance' and _has_panel(job) else part}") for part in parts]
     return Findings(
         job=job,
-        subject=say.listing([say(f"subject.{part}") for part in parts]),
+        subject=say(f"subject.{'_and_'.join(parts)}"),
         items=[Item(job.instrument, say(f"item.{instrument.kind}"), instrument)],
         procedure=say("procedure.spectroradiometer"),
         method=method,
