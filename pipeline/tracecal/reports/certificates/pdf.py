@@ -143,14 +143,14 @@ def _result(table: Table, rows: Sequence[int], say: Phrases) -> dict[str, Any]:
 
 def _annex(table: Table, letter: str, say: Phrases) -> dict[str, Any]:
     """Its headings are small, so a note repeats the result's unit where a power of ten cannot be misread."""
-    section, result = _section(table, range(len(table.k)), say) | {"letter": letter}, table.result
+    section, result = _section(table, range(len(table.k)), say), table.result
     if result.unit.symbol:
         section["notes"].insert(0, say("layout.unit", name=result.symbol, unit=result.unit.symbol))
     if table.conformity:
         initials = {words: "".join(w[0] for w in words.upper().split()) for words in say.section("verdict").values()}
         section["verdicts"] = [initials[words] for words in section["verdicts"]]
         section["notes"].append("; ".join(f"{short}: {words}" for words, short in initials.items()) + ".")
-    return section
+    return section | {"letter": letter}
 
 
 def _scaled(table: Table) -> Table:
