@@ -48,6 +48,7 @@ def rough_bandwidth_nm(scans: Sequence[LineScan]) -> float | None:
 
 def find_peaks(scan: LineScan, bandwidth_nm: float) -> list[Peak]:
     from scipy import signal as dsp
+    from scipy.ndimage import minimum_filter1d
 
     x, y = scan.indicated_nm, scan.signal
     if len(x) < 5:
@@ -58,7 +59,7 @@ def find_peaks(scan: LineScan, bandwidth_nm: float) -> list[Peak]:
     digit = steps.min() if len(steps) >= 30 or (len(steps) < len(y) / 10 and steps.size) else 0.0
     floor = max(digit / 2, 1e-6 * np.ptp(y))
     tops, _ = dsp.find_peaks(y, distance=max(1, reach // 16))
-    lowest = np.minimum.reduce([y[np.clip(tops + shift, 0, len(y) - 1)] for shift in range(-reach, reach + 1)])
+    lowest = minimum_filter1d(y, 2 * reach + 1, mode="nearest")[tops]
     peaks = []
     for top in tops[y[tops] - lowest > CLEAR_OF_NOISE * max(floor, noise_of(y) / 2)]:
         near = slice(max(0, top - reach), top + reach + 1)

@@ -1,5 +1,7 @@
 """Fitting the slit function to the scan of one line (CEM OP-003, wavelength calibration)."""
 
+import functools
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -120,7 +122,9 @@ def _least_squares(
         columns = [np.ones_like(x), profile, *(height * derivative for derivative in derivatives[: len(form)])]
         return background + height * profile, np.column_stack(columns if fit_background else columns[1:])
 
-    parameters = lmfit.create_params(**dict(zip(_NAMES, start, strict=False)))
+    parameters = _parameters(len(start), threading.get_ident())
+    for parameter, value in zip(parameters.values(), start, strict=True):
+        parameter.value = value
     parameters["background"].vary = fit_background
     with np.errstate(all="ignore"):
         best = lmfit.minimize(
@@ -132,3 +136,11 @@ def _least_squares(
         ).params
         fitted, jacobian = model(best)
     return [parameter.value for parameter in best.values()], np.nan_to_num(jacobian), fitted
+
+
+@functools.lru_cache(maxsize=16)
+def _parameters(count: int, _thread: int) -> Any:
+    """lmfit takes a third of a fit's time to create its parameters, so each thread reuses its own."""
+    import lmfit
+
+    return lmfit.create_params(**dict.fromkeys(_NAMES[:count], 0.0))

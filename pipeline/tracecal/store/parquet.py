@@ -13,7 +13,10 @@ from tracecal.store.layout import FORMAT
 from tracecal.version import VERSION
 
 _FORMAT_KEY = "tracecal.format"
-_REPETITIVE = ("wavelength_nm", "point", "measured_at", "dof", "k")
+_SEARCHED = ("item", "instrument", "job", "date", "measured_at")
+"""The columns by whose statistics a reader can skip a file."""
+_NEVER_COMPRESSED = ("value", "u", "expanded_u")
+"""In a packed table. Measured numbers do not shrink, and the attempt takes as long as the writing."""
 
 
 def stored_schema(spec: TableSpec) -> pa.Schema:
@@ -37,7 +40,7 @@ def with_revision(spec: TableSpec, rows: pa.Table, revision: str | Mapping[str, 
 
 def write_rows(path: Path, spec: TableSpec, rows: pa.Table) -> None:
     texts = [column.name for column in (*spec.columns, REVISION) if column.type == TEXT]
-    coded = [name for name in rows.column_names if name in texts or name in _REPETITIVE]
+    raw = _NEVER_COMPRESSED if spec.packed else ()
     # Without Arrow's own schema in the file, dictionaries come back as the plain text that they are in Parquet.
     with (
         path.open("wb") as stream,
@@ -45,9 +48,9 @@ def write_rows(path: Path, spec: TableSpec, rows: pa.Table) -> None:
             stream,
             rows.schema,
             store_schema=False,
-            use_dictionary=coded,
-            compression={name: "snappy" if name in coded or not spec.packed else "none" for name in rows.column_names},
-            write_statistics=[name for name in coded if name not in ("details", "settings")] + ["date"],
+            use_dictionary=[*texts, "measured_at"],
+            compression={name: "none" if name in raw else "snappy" for name in rows.column_names},
+            write_statistics=list(_SEARCHED),
             write_batch_size=2**14,
         ) as writer,
     ):

@@ -79,7 +79,11 @@ class Update:
         self._stages = self._plan()
 
     def next_stage(self) -> Sequence[Work]:
-        return next(self._stages, [])
+        stage = next(self._stages, [])
+        if stage and self._staged.moves:
+            # Work reads the results of the stages before it.
+            self._commit(finished=False)
+        return stage
 
     def accept(self, done: Done) -> None:
         records = self._ledger.records
@@ -123,7 +127,6 @@ class Update:
         for wave in job_waves(self._folder, entries, ledger.records):
             jobs = {name: record for name, record in ledger.records.items() if record.kind == "job"}
             yield [JobWork(self._site, due.item, entries, jobs, CIRCULAR in str(due.problem)) for due in wave]
-            self._commit(finished=False)
 
         plan = plan_inbox(self._folder, entries, ledger)
         self._notices += plan.notices

@@ -103,8 +103,7 @@ FACTORS_STRUCTURE = TableSpec(
     ),
 )
 
-_FLAG_TEXTS = pa.array([FLAG_TEXT[flag] for flag in Flag if flag])
-
 
 def flag_column(flags: Flags) -> pa.DictionaryArray:
-    return pa.DictionaryArray.from_arrays(pa.array(np.maximum(flags - 1, 0), mask=flags == 0), _FLAG_TEXTS)
+    texts = pa.array([FLAG_TEXT[flag] for flag in Flag if flag])
+    return pa.DictionaryArray.from_arrays(pa.array(np.maximum(flags - 1, 0), mask=flags == 0), texts)
