@@ -1,4 +1,4 @@
-"""Times the report of 50 jobs and 2,000 measurements, and again after one more export, each as a fresh process."""
+"""Times `tracecal report` on 50 jobs and 2,000 measurements, and again after one more export."""
 
 import datetime
 import statistics
@@ -15,12 +15,6 @@ from simulation import SimulatedLab
 
 INSTRUMENTS, JOBS, MEASUREMENTS, PIXELS = 2, 50, 2000, 2048
 WHOLE_TARGET_S, AGAIN_TARGET_S = 30.0, 3.0
-REPORT = """
-import sys
-from pathlib import Path
-from tracecal.reports.html import write_report
-write_report(Path(sys.argv[1]), Path(sys.argv[1]) / "results")
-"""
 
 
 def write_lab(root: Path) -> SimulatedLab:
@@ -37,7 +31,7 @@ def write_lab(root: Path) -> SimulatedLab:
 
 def time_report(root: Path) -> float:
     start = time.perf_counter()
-    subprocess.run([sys.executable, "-c", REPORT, root], check=True)
+    subprocess.run([sys.executable, "-m", "tracecal_flows", "report", root], check=True, stdout=subprocess.DEVNULL)
     return time.perf_counter() - start
 
 
@@ -64,7 +58,7 @@ def main() -> int:
         say(f"Report of {size}", whole_s, WHOLE_TARGET_S),
         say("Again after one more export, median of 3", statistics.median(again_s), AGAIN_TARGET_S),
     ]
-    print(f"     each with its imports; the report takes {megabytes:.0f} MB")
+    print(f"     each a fresh process; the report takes {megabytes:.0f} MB")
     return 0 if all(met) else 1
 
 

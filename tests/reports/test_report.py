@@ -176,7 +176,7 @@ def test_an_instrument_page_has_the_latest_spectra_and_marks_stale_measurements(
     assert pd.read_csv(folder / "integrals.csv")["state"].tolist() == ["ok"] * 7 + ["stale"]
     assert "(STALE)" in (folder / "spectra.svg").read_text(encoding="utf-8")
     assert "stale or out of date" in (folder / "integral-1.svg").read_text(encoding="utf-8")
-    assert "The noise of 8 of the 8 spectra is unknown" in text_of(folder)
+    assert "U leaves out the noise in all spectra" in text_of(folder)
 
 
 def test_users_text_stays_text_and_names_no_file(lab):

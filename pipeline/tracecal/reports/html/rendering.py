@@ -49,6 +49,7 @@ def _template() -> jinja2.Template:
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
+        optimized=False,  # Optimising takes longer than it saves on a few pages.
         trim_blocks=True,
         lstrip_blocks=True,
     )

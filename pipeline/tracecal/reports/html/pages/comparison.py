@@ -21,11 +21,13 @@ from tracecal.reports.html.columns import (
 from tracecal.reports.html.notation import number, value_and_u, with_unit
 from tracecal.reports.html.plots.charts import (
     ALARM,
+    LIMIT,
     NARROW,
     ZERO,
     Axis,
     Chart,
     Panel,
+    Rule,
     Series,
     scale_for,
     with_uncertainty,
@@ -103,10 +105,18 @@ def _by_laboratory(laboratories: dict[str, pa.Table], rows: pa.Table, unit: str)
     reach = np.nanmax(np.abs(floats(rows, "deviation")) + floats(rows, "expanded_u"))
     x = Axis("Point", "Hz or nm, as entered", scale_for(points), (np.nanmin(points), np.nanmax(points)))
     y = Axis("Deviation", unit, limits=(-reach, reach))
-    return [
-        Chart(f"equivalence-{n}", name, x, [Panel(y, _marked(floats(own, "point"), own), [ZERO], 130)], width=NARROW)
-        for n, (name, own) in enumerate(laboratories.items(), 1)
-    ]
+    charts = []
+    for n, (name, own) in enumerate(laboratories.items(), 1):
+        panels = [Panel(y, _marked(floats(own, "point"), own), [ZERO], height=110), _normalised(own)]
+        charts.append(Chart(f"equivalence-{n}", name, x, panels, width=NARROW))
+    return charts
+
+
+def _normalised(rows: pa.Table) -> Panel:
+    """Where U grows tenfold along the range, only this shows the points at which it is small."""
+    signed = Series("points", floats(rows, "point"), np.sign(floats(rows, "deviation")) * floats(rows, "en"))
+    limits = [Rule("y", limit, style=LIMIT) for limit in (-1, 1)]
+    return Panel(Axis("Deviation / U"), [signed], [ZERO, *limits], height=55)
 
 
 def _summary(laboratories: dict[str, pa.Table]) -> Table:
@@ -139,7 +149,10 @@ def _deviations(caption: str, name: str, all_rows: pa.Table, unit: str) -> Table
 
 
 def _chi_squared(rows: pa.Table) -> list[Column]:
-    return [numbers("χ²", rows, "chi2", ".2f"), numbers("Degrees of freedom", rows, "chi2_dof", ".0f"), verdicts(rows)]
+    tested = verdicts(rows)
+    cells = [cell if dof else "no test" for cell, dof in zip(tested.cells, rows["chi2_dof"].to_pylist(), strict=True)]
+    statistic = [numbers("χ²", rows, "chi2", ".2f"), numbers("Degrees of freedom", rows, "chi2_dof", ".0f")]
+    return [*statistic, replace(tested, cells=cells)]
 
 
 def _reference_values(all_rows: pa.Table, unit: str) -> Table:

@@ -39,8 +39,8 @@ def _files(survey: Survey, job: JobResults) -> Table:
     rows = job.tables["inputs"]
     paths = [survey.item_link(p.split("/")[1]) if p.endswith("/") else Code(p) for p in rows["path"].to_pylist()]
     hashes = [Code(sha256[:HASH_DIGITS]) for sha256 in rows["sha256"].to_pylist()]
-    columns = [texts("Role", rows, "role"), Column("File or job", paths), Column("SHA-256 begins", hashes)]
-    caption = f"The inputs of revision {job.record.revision}."
+    columns = [texts("Role", rows, "role"), Column("File or job", paths), Column("Hash begins", hashes)]
+    caption = f"The inputs of revision {job.record.revision}. A file's hash is its SHA-256, and a job's its revision."
     return Table(caption, columns, [Download("inputs", rows)])
 
 

@@ -58,12 +58,13 @@ def _verdict(job: JobResults, lines: pa.Table) -> Note:
     if job.job["purpose"] == "check":
         return Note("This is a check of the scale. It corrects nothing.")
     applied = lines["applied"][0].as_py()
+    text = f"The mean size of the deviations {'reaches' if applied else 'is within'} the instrument's accuracy, so "
+    if not _instrument(job)["wavelength_accuracy_nm"]:
+        text = "The instrument states no accuracy, so "
     if (scale := _scale(job)) is None:
-        return Note(f"These deviations call for {'a' if applied else 'no'} correction of the scale.")
+        return Note(f"{text}the scale needs {'a' if applied else 'no'} correction.")
     how = f"corrected by a polynomial of degree {len(scale.coefficients) - 1}" if applied else "not corrected"
-    return Note(
-        f"The scale is {how}. It enters the factors with a standard uncertainty of {two_digits(scale.u_nm)} nm."
-    )
+    return Note(f"{text}the scale is {how}. Its standard uncertainty is {two_digits(scale.u_nm)} nm.")
 
 
 def _deviations(job: JobResults, lines: pa.Table) -> Figure:

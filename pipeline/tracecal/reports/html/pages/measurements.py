@@ -24,14 +24,20 @@ def measurement_sections(survey: Survey, instrument: str) -> list[Section]:
     if (scans := _rows(survey, records, "scans", ["item", "scan", "measured_at", "job", "noise_u"])) is None:
         return []
     recent = scans.sort_by([("measured_at", "descending"), ("item", "descending")]).slice(0, RECENT)
-    blocks: list[Block] = []
-    if unknown := scans["noise_u"].null_count:
-        text = f"The noise of {unknown} of the {len(scans)} spectra is unknown, and is left out of their uncertainty."
-        blocks.append(Notice(Badge("note"), f"{text} State [inbox] blind_nm, or reading_noise."))
     spectra = _rows(survey, {item: records[item] for item in distinct(recent, "item")}, "spectra")
-    blocks += [_spectra(spectra, recent), _recent(survey, recent)]
-    integrals = _rows(survey, records, "integrals")
-    return [Section("Recent spectra", blocks), Section("Integrals", [] if integrals is None else _integrals(integrals))]
+    sections = [
+        Section("Recent spectra", [*_unknown_noise(recent), _spectra(spectra, recent), _recent(survey, recent)])
+    ]
+    if (integrals := _rows(survey, records, "integrals")) is not None:
+        sections.append(Section("Integrals", [*_unknown_noise(scans), *_integrals(integrals)]))
+    return sections
+
+
+def _unknown_noise(scans: pa.Table) -> list[Notice]:
+    unknown = scans["noise_u"].null_count
+    which = "all" if unknown == len(scans) else f"{unknown} of the {len(scans)}"
+    text = f"U leaves out the noise in {which} spectra here. State [inbox] blind_nm, or reading_noise."
+    return [Notice(Badge("note"), text)] if unknown else []
 
 
 def _rows(

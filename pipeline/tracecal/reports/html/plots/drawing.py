@@ -102,10 +102,10 @@ def _draw_panel(pen: Pen, chart: Chart, panel: Panel, x: Ruler, x_ticks: Array, 
 
 def _draw_points(pen: Pen, series: Series, places: Array, size: float) -> None:
     places = places[np.isfinite(places).all(axis=1)]
-    is_crowd, colour = len(places) > CROWD, series.style.colour
-    if is_crowd:
+    if len(places) > CROWD:
         # Of points that would cover each other one is enough, so thousands stay light and no outlier is lost.
         places = places[np.unique(places.round(), axis=0, return_index=True)[1]]
+    is_crowd, colour = len(places) > CROWD, series.style.colour
     x, y, low, high = places.T
     if series.expanded_u is not None:
         bar = Style(colour, width=0.25 if is_crowd else 0.9)
