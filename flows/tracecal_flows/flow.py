@@ -1,10 +1,11 @@
 """The Prefect flow: a task for each job and for each batch of measurements."""
 
-import contextlib
+import functools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any
 
 from prefect import flow, get_run_logger, task
@@ -15,9 +16,8 @@ from prefect.events.worker import EventsWorker
 from prefect.futures import as_completed
 from prefect.logging.handlers import APILogWorker
 from prefect.runtime import task_run
-from prefect.states import Failed
+from prefect.states import Failed, get_state_exception
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
-from prefect.utilities.annotations import quote
 
 from tracecal.errors import TracecalError
 from tracecal.store.execution import Progress, process_pool, work_through
@@ -28,7 +28,18 @@ from tracecal_flows.running import Run
 
 RETRY_DELAYS_S = [1.0, 3.0]
 
-_pool: ContextVar[Executor | None] = ContextVar("pool", default=None)
+
+@dataclass
+class _UnderWay:
+    update: Update
+    first_stage: Sequence[Work]
+    progress: Progress
+    pool: Executor | None
+    summary: Summary | None = None
+
+
+# Prefect stores a flow's parameters, and Dask pickles the flow itself. An update in progress suits neither.
+_under_way: ContextVar[_UnderWay | None] = ContextVar("under_way", default=None)
 
 
 class ItemsFailedError(Exception):
@@ -46,10 +57,10 @@ def _is_io_error(_task: Any, _run: Any, state: State[Any]) -> bool:
     return isinstance(state.data, OSError)
 
 
-def perform(work: Work) -> Done:
+def perform(work: Callable[[], Done]) -> Done:
     """Reads a job or a batch of exports, calibrates it, and stages its rows."""
-    pool = _pool.get()
-    done = pool.submit(work).result() if pool else work()
+    here = _under_way.get()
+    done = here.pool.submit(work).result() if here and here.pool else work()
     if done.io_errors and task_run.get_run_count() <= len(RETRY_DELAYS_S):
         raise OSError(done.io_errors[0])
     if failures := [change.cause for change in done.changes if change.change == "failed"]:
@@ -58,27 +69,30 @@ def perform(work: Work) -> Done:
     return done
 
 
+def calibrate(lab: str, results: str) -> State[Any] | None:
+    """Brings a lab's results up to date."""
+    here = _under_way.get()
+    assert here, "this flow is started by run_flow"
+    here.summary = summary = work_through(here.update, here.first_stage, _as_tasks, here.progress)
+    create_markdown_artifact(_markdown(summary), key="tracecal-summary", description="What the run did")
+    return Failed(message=f"{summary.failed} failed. The summary says why.") if summary.failed else None
+
+
 def run_flow(run: Run, update: Update, first_stage: Sequence[Work], progress: Progress) -> Summary:
-    summaries: list[Summary] = []
-
-    def calibrate(lab: str, results: str) -> State[Any] | None:
-        """Brings a lab's results up to date."""
-        summaries.append(summary := work_through(update, first_stage, _as_tasks, progress))
-        create_markdown_artifact(_markdown(summary), key="tracecal-summary", description="What the run did")
-        return Failed(message=f"{summary.failed} failed. The summary says why.") if summary.failed else None
-
-    with process_pool(1 if run.scheduler else run.workers) as pool, contextlib.ExitStack() as stack:
-        stack.callback(_pool.reset, _pool.set(pool))
-        stack.callback(_flush)
-        state = flow(
-            name="tracecal",
-            flow_run_name=_literal(run.lab.resolve().name),
-            task_runner=_task_runner(run),
-            persist_result=False,
-        )(calibrate)(str(run.lab.resolve()), str(run.results.resolve()), return_state=True)
-    if not summaries:
-        state.result()
-    return summaries[0]
+    lab, results = run.lab.resolve(), run.results.resolve()
+    as_flow = flow(
+        name="tracecal", flow_run_name=_literal(lab.name), task_runner=_task_runner(run), persist_result=False
+    )
+    with process_pool(1 if run.scheduler else run.workers) as pool:
+        token = _under_way.set(here := _UnderWay(update, first_stage, progress, pool))
+        try:
+            state = as_flow(calibrate)(str(lab), str(results), return_state=True)
+        finally:
+            _under_way.reset(token)
+            _flush()
+    if here.summary is None:
+        raise get_state_exception(state)  # type: ignore[misc]
+    return here.summary
 
 
 def _as_tasks(stage: Sequence[Work]) -> Iterator[tuple[Work, Done]]:
@@ -90,7 +104,10 @@ def _as_tasks(stage: Sequence[Work]) -> Iterator[tuple[Work, Done]]:
         cache_policy=NO_CACHE,
         persist_result=False,
     )(perform)
-    futures = {template.with_options(task_run_name=_literal(work.title)).submit(quote(work)): work for work in stage}  # type: ignore[call-overload]
+    futures = {}
+    for work in stage:
+        # Prefect and Dask both search a dataclass for futures, field by field. Neither looks into a partial.
+        futures[template.with_options(task_run_name=_literal(work.title)).submit(functools.partial(work))] = work
     for future in as_completed(list(futures)):
         result = future.result(raise_on_failure=False)
         if isinstance(result, BaseException) and not isinstance(result, ItemsFailedError):
