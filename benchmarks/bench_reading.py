@@ -55,10 +55,13 @@ class Case:
     row: str
     dialect: dict[str, Any] = field(default_factory=dict)
     footer: str = ""
+    gap_every: int = 0
 
     def file(self, rows: int) -> bytes:
         wavelength_nm = 190 + 0.41 * np.arange(rows)
         counts = np.random.default_rng(1).uniform(2000, 60000, rows)
+        if self.gap_every:
+            counts[:: self.gap_every] = np.nan
         body = "".join(map(self.row.format, wavelength_nm.tolist(), counts.tolist()))
         return (self.header + body.replace(".", self.dialect.get("decimal", ".")) + self.footer).encode()
 
@@ -77,6 +80,7 @@ CASES = (
         {"sep": "\t", "decimal": ","},
         ">>>>>End Processed Spectral Data<<<<<\n",
     ),
+    Case("plain table with gaps", PLAIN, "{:.2f},{:.2f}\n", gap_every=50),
     Case("AvaSoft, padded, CRLF", AVASOFT, "{0:7.2f};{1:10.3f};{1:10.3f}\r\n", {"sep": ";"}),
 )
 
@@ -125,5 +129,5 @@ def growth(case: Case) -> bool:
 
 
 if __name__ == "__main__":
-    results = [*map(against_pandas, CASES), growth(CASES[0]), growth(CASES[3])]
+    results = [*map(against_pandas, CASES), growth(CASES[0]), growth(CASES[3]), growth(CASES[4])]
     sys.exit(0 if all(results) else 1)

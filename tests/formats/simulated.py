@@ -1,4 +1,4 @@
-"""Simulated files, written by hand to stand for the modes of each family that no real sample shows."""
+"""Simulated files, written to stand for the modes of each family that no real sample shows."""
 
 OOIBASE32 = """OOIBase32 Version 2.0.0.5 Data File
 ++++++++++++++++++++++++++++++++++++
@@ -78,7 +78,7 @@ Integration time: 50.00 ms
 Data measured with spectrometer name: 0000001U1
 Wave   ,Dark     ,Ref      ,Sample   ,Absolute Irradiance  ,Photon Counts
 [nm]   ,[counts] ,[counts] ,[counts] ,[µWatt/cm²/nm]       ,[µMol/s/m²/nm]
-400.00,0,9,1.5,17.9,0.32
+400.00,1,9,1.5,17.9,0.32
 500.00,0,9,2.5,18.9,0.33
 """
 AVASOFT_EXCEL = """Filename-->;A.ROH;B.ROH
@@ -88,6 +88,19 @@ NrOfAverages-->;1;1
 Wavelength[nm];0000001U1;0000001U1
 400;1,5;6
 500;2,5;10
+"""
+AVASOFT_SPACES = AVASOFT_SCOPE.replace(";", "")
+AVASOFT_NO_DARK = AVASOFT_SCOPE.replace("0,100", "0,000").replace("0,200", "0,000")
+AVASOFT_SERIES = """simulated
+Integration time [ms]:  50.000
+Nr. of StoreToRam scans: 2
+Data measured with spectrometer [name]: 0000001U1
+Measurement mode: Absorbance
+Units: [A.U.]
+Wave   ;Dark     ;Reference;Samples
+[nm]   ;;;0;50
+400.00;7.0;90.0;1.5;1.6
+500.00;7.0;90.0;2.5;2.6
 """
 ASD = """Text conversion of header file simulated.asd
 The instrument number was  1/1
@@ -116,6 +129,8 @@ _JCAMP = """##TITLE=simulated
 """
 JCAMP_PAIRS = _JCAMP.format("MICROMETERS", 0.4, 0.5, 2, "##XYPOINTS=(XY..XY)\n0.4,3; 0.5,5")
 JCAMP_DESCENDING = _JCAMP.format("NANOMETERS", 500, 400, 2, "##XYDATA=(X++(Y..Y))\n500 5+3")
+JCAMP_NAMED_AXIS = _JCAMP.format("Wavelength (nm)", 400, 500, 2, "##XYPOINTS=(XY..XY)\n400.0,3.0\n500.0,5.0")
+JCAMP_BARE = "##TITLE=simulated\n##XUNITS=nm\n##YUNITS=A\n##YFACTOR=0.5\n##XYPOINTS=(XY..XY)\n400,3\n500,5\n##END\n"
 
 
 def jcamp_of_ten_points(table):
@@ -150,6 +165,39 @@ Pixel,Wavelength,Wavenumber,Processed,Dark,Processed,Dark
 0,400.00,0.0,1.5,7,6,8
 1,500.00,5000.0,2.5,7,10,8
 """
+WASATCH_COLLATED = """ENLIGHTEN Version,4.1.6
+Serial Number,,,WP-1,WP-1,,WP-1,WP-1
+Technique,,,Scope,Scope,,Scope,Scope
+Integration Time,,,50,200,,50,200
+Timestamp,,,2014-03-24 15:00:04,2014-03-24 15:00:09,,2014-03-24 15:00:04,2014-03-24 15:00:09
+
+WP-1,,Raw,,,Dark,,
+Pixel,Wavelength,,first,second,,first,second
+0,400.00,,1.5,6,,7,8
+1,500.00,,2.5,10,,7,8
+"""
+WASATCH_ABSORBANCE = """ENLIGHTEN Version,2.2.7
+Technique,Absorbance
+Integration Time,50
+
+Pixel,Wavelength,Processed,Raw,Dark,Reference
+0,400.00,1.0,1.5,0.5,10
+1,500.00,1.0,2.5,0.5,20
+"""
+WASATCH_ROWS = """Dash Output v2.1,ENLIGHTEN version: 2.2.7,Row,Pixel Data,WP-1
+Line Number,Integration Time,Timestamp,Note,CCD C0,CCD C1,CCD C2,CCD C3,CCD Gain,Pixel Count
+1,50,2014-03-24 15:00:04,wavelengths,400,100,0,0,1.9,2,400.00,500.00
+1,50,2014-03-24 15:00:04,dark,400,100,0,0,1.9,2,1.00,2.00
+1,,,raw,,,,,,,1.50,2.50
+1,,,dark,,,,,,,0.50,0.50
+2,200,2014-03-24 15:00:09,,400,100,0,0,1.9,2,5.00,9.00
+2,,,raw,,,,,,,6.00,10.00
+"""
+DASH = """\
+"Dash Output v2.1","2014-03-24 15:01:00","Row","Pixel Data","Simulated S1"
+"Line Number","Integration Time","Timestamp","Note","CCD C0","CCD C1","CCD C2","CCD C3","CCD Gain","Pixel Count"
+"1","50","2014-03-24 15:00:04","",400,99.5,0.25,0.25,1.0,2,1.5,2.5
+"""
 SEKONIC = """Date Saved;24.03.2014 15:00:04
 Title;simulated
 Measuring Mode;Flash
@@ -175,3 +223,6 @@ SIM_1
 2 500 0.8 1 0 0 2.5 0 2.6 0
 [END_OF_CALDATA]
 """
+RADCAL_SPARE_ROWS = RADCAL.replace("\n1 400", "\n1" + " 0" * 9 + "\n2 400").replace(
+    "\n2 500 0.8 1 0 0 2.5 0 2.6 0", "\n3 500 0.8 1 0 0 2.5 0 2.6 0\n4" + " 0" * 9
+)

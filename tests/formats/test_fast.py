@@ -33,12 +33,22 @@ def test_numbers_near_the_middle_of_two_doubles_round_as_pythons_float():
     assert_exact([f"{Decimal(value) + Decimal(np.spacing(value)) / 2:.18f}" for value in values])
 
 
+@pytest.mark.parametrize("gap", ["", "NaN", "+NAN", "NA", "#N/A"])
+def test_gaps_keep_to_the_short_cut(gap):
+    columns, _ = clean_numbers(*table([f"400,{gap},{gap}", "500,1.5,2"], ","))
+    np.testing.assert_array_equal(columns, [[400, 500], [np.nan, 1.5], [np.nan, 2]])
+
+
+def test_an_overflow_is_not_taken_for_a_gap():
+    assert clean_numbers(*table(["400,", "500,1e999"], ",")) is None
+
+
 def test_whatever_the_short_cut_accepts_the_careful_path_reads_alike():
     rng, accepted = random.Random(3), 0
     for _ in range(12_000):
         separator = rng.choice(["\t", ";", ",", ", ", " "])
         cells = [
-            "".join(rng.choices(["1", "234", "0", *".,-+eE \t"], [9, 9, 3, 3, *[1] * 7], k=rng.randint(1, 4)))
+            "".join(rng.choices(["1", "234", "0", *".,-+eE \t", "nan"], [9, 9, 3, 3, *[1] * 8], k=rng.randint(0, 4)))
             for _ in "ab"
         ]
         source, layout = table(

@@ -21,18 +21,28 @@ FAMILIES = {
     "AVASOFT_SCOPE": ("avantes", "sample dark reference", "counts", 0.05, None),
     "AVASOFT_IRRADIANCE": ("avantes", "dark reference sample processed processed", "counts", 0.05, None),
     "AVASOFT_EXCEL": ("avantes", "sample sample", "counts", 0.05, None),
+    "AVASOFT_SPACES": ("avantes", "sample dark reference", "counts", 0.05, None),
+    "AVASOFT_NO_DARK": ("avantes", "sample reference", "counts", 0.05, None),
+    "AVASOFT_SERIES": ("avantes", "dark reference sample sample", "absorbance", 0.05, None),
     "ASD": ("asd", "sample", "1", 0.05, SAVED.replace(day=4)),
     "JCAMP_PAIRS": ("jcamp-dx", "sample", "absorbance", None, SAVED),
     "JCAMP_DESCENDING": ("jcamp-dx", "sample", "absorbance", None, SAVED),
+    "JCAMP_NAMED_AXIS": ("jcamp-dx", "sample", "absorbance", None, SAVED),
+    "JCAMP_BARE": ("jcamp-dx", "sample", "absorbance", None, None),
     "LI1800": ("licor-li1800", "sample", None, None, None),
     "MACAM": ("macam", "sample", None, None, SAVED),
     "STELLARNET": ("stellarnet", "sample", "counts", 0.05, None),
     "SPECTRAL_EVOLUTION": ("spectral-evolution", "sample reference processed", "counts", 0.05, SAVED),
     "WASATCH_EXPORT": ("wasatch", "sample dark sample dark", "counts", 0.05, SAVED),
+    "WASATCH_COLLATED": ("wasatch", "sample sample dark dark", "counts", 0.05, SAVED),
+    "WASATCH_ABSORBANCE": ("wasatch", "processed sample dark reference", "counts", 0.05, None),
+    "WASATCH_ROWS": ("wasatch", "processed sample dark processed sample", "counts", 0.05, SAVED),
+    "DASH": ("wasatch", "sample", None, 0.05, SAVED),
     "SEKONIC": ("sekonic", "sample", None, None, SAVED),
     "UPRTEK": ("uprtek", "sample", None, None, SAVED),
     "TM27": ("ies-tm-27", "sample", "W/m2/nm", None, None),
     "RADCAL": ("frm4soc-radcal", "sample sample", "counts", 0.05, None),
+    "RADCAL_SPARE_ROWS": ("frm4soc-radcal", "sample sample", "counts", 0.05, None),
 }
 
 
@@ -63,10 +73,63 @@ def test_translated_corrections_are_known_by_their_place():
     assert (spectrum.electrical_dark, spectrum.linearised, spectrum.stray_light_corrected) == (False, True, False)
 
 
-@pytest.mark.parametrize("file", [simulated.AVASOFT_EXCEL, simulated.WASATCH_EXPORT])
-def test_measurements_side_by_side_keep_their_own_integration_times(file):
-    samples = [spectrum for spectrum in run(read_export, file).spectra if spectrum.role == "sample"]
-    assert [sample.integration_time_s for sample in samples] == [0.05, 0.2]
+@pytest.mark.parametrize("name", ["AVASOFT_EXCEL", "WASATCH_EXPORT", "WASATCH_COLLATED", "WASATCH_ROWS"])
+def test_measurements_in_one_file_keep_their_own_integration_times(name):
+    export = run(read_export, getattr(simulated, name))
+    samples = [spectrum for spectrum in export.spectra if spectrum.role == "sample"]
+    assert [(sample.integration_time_s, sample.values[0]) for sample in samples] == [(0.05, 1.5), (0.2, 6)]
+    assert export.serial in ("WP-1", "0000001U1")
+
+
+@pytest.mark.parametrize(
+    ("file", "subtracted"),
+    [
+        (simulated.WASATCH_ABSORBANCE, [True, False, False, True]),
+        (simulated.WASATCH_EXPORT.replace(",7,", ",NA,"), [None, True, False]),
+        (simulated.WASATCH_EXPORT.replace(",7,", ",0,"), [None, True, False]),
+        (simulated.AVASOFT_SERIES, [False, False, True, True]),
+        (simulated.AVASOFT_EXCEL.replace("Scope[counts]", "Transmittance[%]"), [True, True]),
+        (simulated.OCEANVIEW_SERIES.replace("USB2E1_1", "AbsoluteIrradiance_1"), [True, True]),
+    ],
+    ids=range(6),
+)
+def test_each_spectrum_says_whether_its_dark_is_subtracted(file, subtracted):
+    assert [spectrum.dark_subtracted for spectrum in run(read_export, file).spectra] == subtracted
+
+
+def test_scope_corrected_for_dark_is_a_heading_without_a_column():
+    file = simulated.AVASOFT_SCOPE.replace("Scope", "Scope Corrected for Dark")
+    assert [spectrum.role for spectrum in run(read_export, file).spectra] == ["sample", "dark", "reference"]
+
+
+def test_a_row_of_dash_beside_a_dark_is_no_sample():
+    file = simulated.DASH + '"2","50","2014-03-24 15:00:00","Blank:1",400,99.5,0.25,0.25,1.0,2,1,1\n'
+    assert [spectrum.role for spectrum in run(read_export, file).spectra] == ["processed", "dark"]
+
+
+def test_a_plug_ins_column_is_no_sample():
+    file = simulated.WASATCH_ABSORBANCE.replace("Reference", "Smoothed")
+    assert run(read_export, file).spectra[-1].role == "processed"
+
+
+def test_the_closing_line_is_not_needed_where_every_pixel_is_there():
+    file = simulated.SPECTRASUITE_FRENCH.replace("2048", "2").partition(">>>>>Fin")[0]
+    assert run(read_export, file).spectra[0].values.tolist() == [1.5, 2.5]
+    assert "cut off" in refusal(read_export, file[:-2]).cause
+    assert "cut off" in refusal(read_export, file.replace("pixels: 2", "pixels: 3")).cause
+
+
+def test_ooibase32_writes_the_month_first():
+    file = simulated.OOIBASE32.replace("03-24", "03-04")
+    assert run(read_export, file).spectra[0].measured_at == SAVED.replace(day=4)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "unit"), [("Raw Counts", "Normalized Counts", "normalised counts"), ("20,50", "20,50,30", "counts")]
+)
+def test_normalised_counts_and_detectors_that_differ_have_no_one_time(old, new, unit):
+    target = run(read_export, simulated.SPECTRAL_EVOLUTION.replace(old, new)).spectra[0]
+    assert (target.unit, target.integration_time_s) == (unit, None)
 
 
 def test_spectrometers_with_different_exposures_have_no_one_time():
@@ -129,6 +192,14 @@ def test_every_form_of_jcamp_compression_gives_the_same_values(table):
         (simulated.MACAM.removesuffix(" 2.5E+00\n"), "cut off"),
         (simulated.UPRTEK.replace("780nm", "5x0nm\t2\n780nm"), "not a row"),
         (simulated.WASATCH_EXPORT.replace("Pixel,Wavelength", "Pixel,Wavenumber"), "Wavelength ticked"),
+        (simulated.WASATCH_ROWS.replace("wavelengths", "pixels"), "no row of wavelengths"),
+        (simulated.WASATCH_ROWS.replace("WP-1", "WP-1,WP-2"), "one scale"),
+        (simulated.WASATCH_ROWS.removesuffix(",10.00\n"), "cut off"),
+        (simulated.DASH.removesuffix(",2.5\n"), "1 of the 2 pixels"),
+        ('{\n  "ENLIGHTEN Version": "2.2.7"\n}', "JSON"),
+        (simulated.AVASOFT_EXCEL.replace("U1;0000001", "U1;0000002"), "several spectrometers"),
+        (simulated.ASD.replace("Wavelength\t", ""), "without its x axis"),
+        (simulated.RADCAL.replace("1 400", "1 0"), "not an optical wavelength"),
         (simulated.TM27.replace("<IESTM2714 ", '<!DOCTYPE a [<!ENTITY b "c">]><IESTM2714 '), "DOCTYPE"),
         (simulated.RADCAL.replace("[END_OF_CALDATA]", ""), "cut off"),
         (simulated.RADCAL.replace("0 0 4 0 12 0 50 0 25 0\n", ""), "row 0"),

@@ -66,6 +66,10 @@ def test_a_table_in_any_dialect_is_read_back_exactly(table):
         ",wavelength_nm,E\n0,350,1234.5\n1,1100,2\n",
         "# wavelength(um) E\n0.35 1.2345D+03\n1.1 2\n",
         "Wavelength nm Spectral irradiance\n-------\n350 1234.5\n1100 2\nEnd of data\n\x1a",
+        "wavelength,E,comment\n350,1234.5,2nd order\n1100,2,lamp on since 9\n",
+        "wavelength;state;E;time\n350;ok;1234,5;10:00\n1100;;2;10:01\n",
+        "wavelength,E,Notes\n350,1234.5,1\n1100,2,\n",
+        "wavelength\tE\t\n350\t1234.5\tchecked\n1100\t2\t\n",
         "wavelength,1\n350,1234.5\n# second grating\n1100,2,,\n",
     ],
 )
@@ -127,6 +131,10 @@ def test_a_stated_mark_does_not_override_what_the_file_shows(text):
         ("nm,a\nabc,1\n500,1\n", 2, '"abc" is not a number'),
         ("4OO,1\n500,1\n600,1\n", 1, '"4OO" is not a number'),
         ("#REF!,1\n500,1\n600,1\n", 1, "not a number"),
+        ("nm,a,scan_2\n400,1,over\n500,1,over\n", 2, '"over" is not a number'),
+        ("nm;a;b\n400;1;2 mV\n500;1;3 mV\n", 2, '"2 mV" is not a number'),
+        ("nm,a,unit\n400,1,mV\n500,1,V\n", 2, '"mV" is not a number'),
+        (",".join(map(str, range(400, 430))) + "\n" + ",".join(["900"] * 30), 1, "along this row"),
         ("a,nm,b\n1,400,1\n2,500,1\n", 1, "before the wavelengths"),
         ("400,1\n500,1\nabc,1\n", 3, '"abc" is not a number'),
         ("400,1\n#REF!,1\n600,1\n", 2, "not a number"),
@@ -165,6 +173,11 @@ def test_a_workbook_gives_what_its_csv_gives():
     clean = run(read_export, "# date: 2026-04-01T10:00:00\nnm,a\n400,1.234\n500,2\n")
     for dialect in (Dialect(), Dialect(decimal=",")):
         assert_same_export(run(read_export, workbook(Cover=[["Lamp", 3]], Data=rows, Empty=[]), dialect), clean)
+
+
+def test_a_sheet_of_notes_is_passed_over():
+    data = workbook(Notes=[["Distance", 500], ["Current", 8.1], ["Operator", "-"]], Data=[[400, 1], [500, 2]])
+    assert run(read_export, data).spectra[0].values.tolist() == [1, 2]
 
 
 def test_a_workbook_with_several_tables_needs_its_sheet_named():

@@ -36,6 +36,10 @@ def test_each_way_of_saving_gives_the_same_columns(content):
     assert (found.numbers("frequency_hz").tolist(), found.numbers("u").tolist()) == ([31.5, 1000], [0.02, 0.03])
 
 
+def test_a_heading_is_given_as_it_is_written():
+    assert table("Laboratory,U (dB)\nA,1\n").heading("u") == "U (dB)"
+
+
 def test_rows_keep_their_lines_and_columns_their_units():
     found = table("title\nLaboratory,u (dB)\nA,1\n\nB,2\n")
     assert (len(found), found.lines, found.columns) == (2, [3, 5], ("laboratory", "u"))

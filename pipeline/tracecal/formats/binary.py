@@ -9,6 +9,7 @@ _BY_SIGNATURE = {
     rb"%PDF-": "a PDF document. Copy its table into a text file or a workbook.",
     rb"\x89PNG|\xff\xd8\xff|GIF8": "an image. Export the numbers as text.",
     rb"\x1f\x8b|7z\xbc\xaf|Rar!|BZh\d1AY": "a compressed archive. Unpack it.",
+    rb'\s*\{\s*"': "a JSON file. Save the spectrum as CSV.",
     rb"AVS\d\d": _AVASOFT,
     rb"(?:ASD|as[d2-8]).{0,200}\x00": "an ASD binary file. In ViewSpec Pro, use ASCII Export with the header.",
     rb"[\x00-\xff][KM][\x00-\x0f].{0,32}\x00\x00": "a GRAMS SPC file. Export it as text or as JCAMP-DX.",

@@ -1,7 +1,7 @@
 """A table in which every cell is a number."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,15 +29,17 @@ class Block:
     decimal: DecimalMark = "."
 
 
-def read_block(source: Source, first: int = 0, stop: int | None = None) -> Block:
-    """The table of numbers in `lines[first:stop]`."""
+def read_block(
+    source: Source, first: int = 0, stop: int | None = None, *, pruned: Callable[[Grid], Grid] = lambda grid: grid
+) -> Block:
+    """The table of numbers in `lines[first:stop]`. `pruned` may take columns of text out of it."""
     layout = find_layout(source, first, stop)
     if layout.stop - layout.start > MAX_POINTS:
         check_size(source.name, sum(map(bool, source.lines[layout.start : layout.stop])), MAX_POINTS, "rows")
     source = _settled_by_wavelength(source, layout)
     clean = clean_numbers(source, layout)
     if clean is None:
-        return block_of(read_grid(source, layout), layout.top)
+        return block_of(pruned(read_grid(source, layout)), layout.top)
     columns, decimal = clean
     labels = layout.labels or [""] * len(columns)
     return Block(source, labels, columns, range(layout.start, layout.stop), layout.top, decimal)

@@ -10,6 +10,7 @@ SEPARATORS = ("\t", ";", "|", COMMA_SPACE, ",", WIDE_SPACES, SPACES)
 
 _QUOTED = re.compile(r'"[^"]*"')
 _SPACED_VALUES = re.compile(r'[\w."]\s+[-+−.\w"]')
+_REMARK_AFTER_COMMAS = re.compile(r"(?:[-+0-9.eE]++, ?)++[^\W\d]")
 _WORDS = re.compile(r'"(?:[^"]|"")*"|\S+')
 _OPENS_CELL = re.compile(r'(?:^|[,;\t])"[^\W\d][^"]*$')
 _CLOSES_CELL = re.compile(r'[^"]*"(?:[,;\t]|$)')
@@ -32,7 +33,7 @@ def _separator_of_row(row: str) -> str:
             return separator
     if "\t" in bare.strip() and ",\t" not in bare:
         return "\t"
-    if _SPACED_VALUES.search(bare):
+    if _SPACED_VALUES.search(bare) and not _REMARK_AFTER_COMMAS.match(bare):
         return SPACES
     if "," not in bare:
         return "\t"

@@ -4,6 +4,8 @@ A number is its digits, read as an integer, times a power of ten. Where both are
 rounds correctly (Clinger, "How to read floating point numbers accurately", 1990). Any doubt leaves the table to `grid`.
 """
 
+import re
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -19,6 +21,8 @@ Integers = NDArray[np.int64]
 _TAB, _NEWLINE, _SPACE, _PLUS, _MINUS, _POINT, _ZERO, _E = b"\t\n +-.0e"
 _CELLS_AT_ONCE = 16_384  # Few enough to stay in the processor's cache.
 _TO_INTEGERS = bytes.maketrans(b"eE", b"  ")
+_NAMED_GAP = re.compile(rb"\t(?:[-+]?nan|#?n/?a)(?=[\t\n])", re.IGNORECASE)
+_GAP = re.compile(rb"\t(?:[-+]?nan|#?n/?a|)(?=[\t\n])", re.IGNORECASE)
 _EXACT_POWERS = np.array([float(10**power) for power in range(23)])
 _EXACT_DIGITS = 2**53
 # An integer that overflows is read as the largest one, which is above this.
@@ -26,7 +30,7 @@ _LONG_DIGITS = 9 * 10**18 if np.finfo(np.longdouble).nmant in (63, 112) else 0
 
 
 def clean_numbers(source: Source, layout: Layout) -> tuple[Floats, DecimalMark] | None:
-    """The columns and their decimal mark, if every row is complete and every cell a plain number."""
+    """The columns and their decimal mark, if every row is complete and every cell a plain number or a gap."""
     rows = source.lines[layout.start : layout.stop]
     width = len(split(rows[0], layout.separator))
     decimal = _decimal(source, layout.separator, rows)
@@ -37,9 +41,15 @@ def clean_numbers(source: Source, layout: Layout) -> tuple[Floats, DecimalMark] 
     for start in range(0, len(rows), step):
         text = _with_tabs_and_points("\n".join([*rows[start : start + step], ""]), layout.separator, decimal)
         values = None if text is None else _values(text, width)
+        if text is not None and values is None:
+            values = _values_with_gaps(text, width, _NAMED_GAP if layout.separator == SPACES else _GAP)
         if values is None:
             return None
         columns[:, start : start + step] = values.reshape(-1, width).T
+    # An empty column without a heading is no column, and `grid` leaves it out.
+    for column in np.flatnonzero(np.isnan(columns[:, 0])):
+        if not (layout.labels and layout.labels[column]) and np.isnan(columns[column]).all():
+            return None
     return columns, decimal
 
 
@@ -76,6 +86,16 @@ def _unpadded(text: bytes, *, spaces_separate: bool) -> bytes | None:
         return None
     codes[between_characters] = _TAB
     return codes.tobytes().translate(None, b" ")
+
+
+def _values_with_gaps(text: bytes, width: int, gap: re.Pattern[bytes]) -> Floats | None:
+    """Each gap is read as a number that overflows, provided that no cell of the table's own does."""
+    filled, count = gap.subn(b"\t1e999", text)
+    values = _values(filled, width) if count else None
+    if values is None or np.count_nonzero(gaps := np.isinf(values)) != count:
+        return None
+    values[gaps] = np.nan
+    return values
 
 
 def _values(text: bytes, width: int) -> Floats | None:

@@ -2,14 +2,18 @@
 
 import difflib
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 from tracecal.formats.block import Block, read_block
 from tracecal.formats.cells import is_comment
 from tracecal.formats.dates import Moment, read_moment
 from tracecal.formats.export import Acquisition, Column, Export, Role, assemble
+from tracecal.formats.grid import Grid
 from tracecal.formats.header import Field, Header, read_header, states_time_unit
 from tracecal.formats.labels import is_unit, is_wavelength, name_of, unit_of
+from tracecal.formats.notation import is_number, is_reading
 from tracecal.formats.source import Source, quoted
 from tracecal.formats.units import nanometres_per, normalise_unit, spectral_unit
 from tracecal.formats.wavelengths import wavelength_column
@@ -27,6 +31,10 @@ _NOTES = {
 _OFTEN_MISSPELT = ("integration_time_s", "dark_subtracted", "linearised", "stray_light_corrected")
 _SCAN = re.compile(r"scan_?\d|counts|signal|intensity|irradiance|radiance")
 _COUNTER = re.compile(r"(?:pix|px|index|idx|chan|row|point|unnamed)\w*|[in]|n[or]|num(?:ber)?|")
+_REMARK = re.compile(r"(?:comment|note|remark|bemerkung|kommentar|observacione)s?")
+_STAMP = re.compile(r"date|time|date_?time|timestamp")
+_LIKE_A_READING = re.compile(r"[-+−<>~#.,\s]*[0-9]|#")
+_FEWEST_ACROSS = 20  # Fewer readings than this can ascend by chance.
 # A column with one of these names would spoil the mean of the scans.
 _ROLES: dict[Role, str] = {
     "dark": r"(?:dark|background)(?:_?(?:\d+|counts|signal|spectrum|scan(?:_?\d+)?))?",
@@ -36,7 +44,8 @@ _ROLES: dict[Role, str] = {
 
 
 def read(source: Source) -> Export:
-    block = read_block(source)
+    block = read_block(source, pruned=_without_text)
+    _require_wavelengths_down(block)
     notes = _notes(block)
     axis = wavelength_column(tuple(block.labels))
     labels = _scan_labels(block, axis)
@@ -61,10 +70,41 @@ def read(source: Source) -> Export:
     return assemble("plain", block, columns, acquisition, axis)
 
 
+def _without_text(grid: Grid) -> Grid:
+    kept = [index for index, cells in enumerate(grid.columns) if not (index and _is_text(grid.labels[index], cells))]
+    if len(kept) < 2:
+        return grid
+    return replace(grid, labels=[grid.labels[i] for i in kept], columns=[grid.columns[i] for i in kept])
+
+
+def _is_text(label: str, cells: Sequence[str]) -> bool:
+    """Whether the column is remarks. One that may be a damaged scan, or gives the unit, stays and is refused."""
+    name = name_of(label)
+    if _REMARK.fullmatch(name):
+        return True
+    if _SCAN.match(name) or _role(label) != "sample" or is_wavelength(label) or name.startswith("unit"):
+        return False
+    if any(map(is_number, cells)) or all(map(is_reading, cells)):
+        return False
+    return bool(_STAMP.fullmatch(name)) or not any(map(_LIKE_A_READING.match, cells))
+
+
+def _require_wavelengths_down(block: Block) -> None:
+    """Saved by row, a few spectra would pass for many scans of a few wavelengths."""
+    across = block.columns[1:, 0]
+    if len(across) < max(_FEWEST_ACROSS, len(block.indices)) or any(block.labels):
+        return
+    if (across[1:] > across[:-1]).all() or (across[1:] < across[:-1]).all():
+        cause = "the wavelengths seem to run along this row. Put them in the first column, under a heading."
+        raise block.source.error(cause, block.indices[0])
+
+
 def _scan_labels(block: Block, axis: int) -> dict[int, str]:
     """Before the wavelengths, a column must say by its name whether it is a scan or only counts the rows."""
     labels = {}
     for index, label in enumerate(block.labels):
+        if _REMARK.fullmatch(name_of(label)):
+            continue
         if index > axis and _is_second_axis(label):
             cause = f"{quoted(label)} is a second column of wavelengths. Keep one, or save each scan in its own file."
             raise block.source.error(cause, block.top)

@@ -44,8 +44,12 @@ class Table:
     def has(self, column: str) -> bool:
         return name_of(column) in self.columns
 
+    def heading(self, column: str) -> str:
+        """As the file writes it, followed by the unit in brackets where that has a row of its own."""
+        return self._grid.labels[self._position(column)]
+
     def unit(self, column: str) -> str | None:
-        return unit_of(self._grid.labels[self._position(column)])
+        return unit_of(self.heading(column))
 
     def numbers(self, column: str, *, allow_missing: bool = False) -> Floats:
         """Finite numbers, and NaN for a missing one where that is allowed."""

@@ -7,6 +7,7 @@ import io
 import re
 import zipfile
 import zlib
+from itertools import islice
 
 from tracecal.errors import InputError
 from tracecal.formats.dialect import Dialect, how_to_set
@@ -16,6 +17,7 @@ Rows = list[list[object]]
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)([0-9]+)["']""")
+_NUMBER = re.compile(r"[-+]?[.,]?[0-9][-+0-9.,eE]*")
 _BREAKS = re.compile(r"[\t\r\n]+")
 _OTHER_ARCHIVES = {
     "OOIVersion.txt": "an Ocean Optics ProcSpec file. In SpectraSuite or OceanView, save it as tab-delimited text.",
@@ -91,16 +93,19 @@ def _sheets(data: bytes, name: str, wanted: str | None) -> dict[str, Rows]:
 
 
 def _chosen(sheets: dict[str, Rows], name: str) -> Rows:
-    """The one sheet with a table on it. A cover sheet has at most a row with a number in it."""
-    filled = {title: rows for title, rows in sheets.items() if rows}
-    tables = {title: rows for title, rows in filled.items() if sum(map(_has_number, rows)) > 1} or filled
+    """The one sheet with a table on it. Notes have a number in a row at most, and a cover has only one such row."""
+    tables = {title: rows for title, rows in sheets.items() if rows}
+    for least in (1, 2):
+        tables = {title: rows for title, rows in tables.items() if _has_rows_of(least, rows)} or tables
     if len(tables) > 1:
         raise InputError(name, f"the workbook has several sheets with data. {how_to_set('sheet', *tables)}")
     return next(iter(tables.values()), [])
 
 
-def _has_number(row: list[object]) -> bool:
-    return any(re.fullmatch(r"[-+0-9.,eE]+", str(cell)) for cell in row)
+def _has_rows_of(numbers: int, rows: Rows) -> bool:
+    """Whether several rows hold at least that many numbers."""
+    matching = (row for row in rows if sum(bool(_NUMBER.fullmatch(str(cell))) for cell in row) >= numbers)
+    return len(list(islice(matching, 2))) == 2
 
 
 def _text(cell: object, decimal: str) -> str:

@@ -15,7 +15,8 @@ _COLUMNS = re.compile(r'[\s"]*wavelength', re.IGNORECASE)
 def read(source: Source) -> Export:
     top = source.find(_COLUMNS)
     if top is None:
-        raise source.cut_off('the line "Wavelength" above the spectrum is missing')
+        cause = 'the line "Wavelength" is missing: the file is cut off, or was exported without its x axis.'
+        raise source.error(f"{cause} In ViewSpec Pro, export it again with the wavelengths in a column.")
     block = read_block(source, top)
     header = read_header(source, top, block.decimal)
     prose = "\n".join(source.lines[:top]).lower()

@@ -39,18 +39,27 @@ def _read_ascii(source: Source) -> Export:
         raise source.error(f"{cause} Export it again from AvaSoft, in nanometres.")
     block = read_block(source, units_at + 1)
     width = len(block.columns)
-    names = split_labels(source.lines[top], separator_of([source.lines[block.indices[0]]]), width)
+    # "Reference" fills its cell, so that between spaces it runs into the next heading.
+    headings = re.sub(r"Reference(?=[A-Z])", "Reference  ", source.lines[top])
+    names = split_labels(headings, separator_of([source.lines[block.indices[0]]]), width)
     names = [name.lower() for name in names if name]
     units = re.findall(r"\[([^\]]*)\]", source.lines[units_at]) + [""] * width
-    if names[-1] == "scope" and len(names) == width + 1:  # Scope mode has a heading but no column of its own.
+    if names[-1].startswith("scope") and len(names) == width + 1:  # This heading has no column of its own.
         names.pop()
-    if names[-1] == "samples":  # A series that was stored in the spectrometer's memory.
+    header = read_header(source, top, block.decimal)
+    if names[-1] == "samples":  # A series that was stored in the spectrometer's memory, in the mode's unit.
+        first, stated = len(names) - 1, unit_of(header.text("units") or "")
+        units[first:] = [stated or unit for unit in units[first:]]
         names += names[-1:] * (width - len(names))
     if len(names) != width:
         cause = f"the rows have {width} cells, and the header has {len(names)}. Export the file again."
         raise source.error(cause, block.indices[0])
-    columns = {index: _column(names[index], units[index], names) for index in range(1, width)}
-    header = read_header(source, top, block.decimal)
+    # A dark or a reference that was never stored is written as zeros.
+    columns = {
+        index: _column(names[index], units[index], names)
+        for index in range(1, width)
+        if _ROLES.get(names[index]) not in ("dark", "reference") or block.columns[index].any()
+    }
     acquisition = Acquisition(
         serial=header.text("data measured with"),
         integration_time_s=header.seconds("integration time", "ms"),
@@ -60,6 +69,8 @@ def _read_ascii(source: Source) -> Export:
 
 
 def _column(name: str, unit: str, names: list[str]) -> Column:
+    if name == "samples" and _unit(unit) not in (None, "counts"):
+        return Column("sample", "sample", _unit(unit), dark_subtracted=True)
     if role := _ROLES.get(name):
         return Column(role, role, _unit(unit), dark_subtracted=False if "dark" in names else None)
     return Column(name, "processed", _unit(unit), dark_subtracted=None if name == "scope" else True)
@@ -68,6 +79,8 @@ def _column(name: str, unit: str, names: list[str]) -> Column:
 def _unit(text: str | None) -> str | None:
     if not text:
         return None
+    if text.upper() == "A.U.":  # Absorbance units, not arbitrary ones.
+        return "absorbance"
     return "uW/cm2/nm" if _IRRADIANCE.fullmatch(text) else normalise_unit(text)
 
 
@@ -79,14 +92,19 @@ def _read_excel(source: Source) -> Export:
     columns = {}
     for position in range(count):
         own = header.for_column(position, count, separator)
+        unit = _unit(unit_of(own.text("mode/unit") or ""))
         columns[position + 1] = Column(
             own.text("filename") or f"scan_{position + 1}",
             "sample",
-            _unit(unit_of(own.text("mode/unit") or "")),
+            unit,
+            dark_subtracted=None if unit in (None, "counts") else True,
             integration_time_s=own.seconds(r"int\.time"),
         )
-    serial = re.match(r"[0-9]{7}[A-Z][0-9]", block.labels[-1])
-    return assemble("avantes", block, columns, Acquisition(serial[0] if serial else None))
+    serials = {found[0] for label in block.labels if (found := re.match(r"[0-9]{7}[A-Z][0-9]", label))}
+    if len(serials) > 1:
+        cause = f"the columns are from several spectrometers ({', '.join(sorted(serials))}), on one's wavelengths."
+        raise source.error(f"{cause} Export each spectrometer's files on their own.", block.top)
+    return assemble("avantes", block, columns, Acquisition(next(iter(serials), None)))
 
 
 FORMAT = Format(recognises, read)

@@ -64,6 +64,9 @@ def read(source: Source) -> Export:
     raw = pixels[min(_RAW.values()) :]
     if (wrong := np.isinf(raw).any(axis=0) | (raw[1::2] < 0).any(axis=0)).any():
         raise source.error("a reading is infinite or its stdev negative. Correct it.", indices[int(wrong.argmax())])
+    # A DALEC has fewer pixels than the table has rows, and the spare rows at both ends are zeros.
+    if len(used := np.flatnonzero(pixels[_WAVELENGTH:].any(axis=0))):
+        pixels, indices = pixels[:, used[0] : used[-1] + 1], indices[used[0] : used[-1] + 1]
     wavelength_nm, order = ascending_nm(source, "", pixels[_WAVELENGTH], indices)
     moment = read_moment(sections.text("CALDATE"), source.dialect.date_order)
     spectra = tuple(

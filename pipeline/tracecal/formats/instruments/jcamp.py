@@ -11,13 +11,14 @@ from tracecal.formats.export import Acquisition, Column, Export, Format, Role, a
 from tracecal.formats.grid import Grid
 from tracecal.formats.header import Field, Header, truth
 from tracecal.formats.instruments.jcamp_compression import expand
-from tracecal.formats.labels import unit_of
+from tracecal.formats.labels import is_wavelength, unit_of
 from tracecal.formats.limits import MAX_POINTS, check_size
 from tracecal.formats.notation import Notation
 from tracecal.formats.source import Source, quoted
 from tracecal.formats.units import nanometres_per, normalise_unit
 
-_RECORD = re.compile(r"\s*##([^=]*)=(.*)")
+_RECORD = re.compile(r"\s*##([^=]*)(?:=|(?<=##END)\s*$)(.*)")
+_REQUIRED = re.compile(r"##(?:jcamp.?dx|xunits|xydata|xypoints) *=")
 
 
 @dataclass
@@ -30,9 +31,8 @@ class _Records:
 
 
 def recognises(source: Source) -> bool:
-    return "##" in source.head and bool(
-        re.search(r"##title ?=", source.head) and re.search(r"##jcamp.?dx ?=", source.head)
-    )
+    """Some programs leave out the version. As a plain table, their file would lose its factors."""
+    return "##" in source.head and bool(re.search(r"##title *=", source.head) and _REQUIRED.search(source.head))
 
 
 def read(source: Source) -> Export:
@@ -82,27 +82,27 @@ def _blocks(source: Source) -> list[_Records]:
 def _table(header: Header, table: Field, stop: int) -> Block:
     """Wavelengths and values, with their factors applied."""
     source, x_unit = header.source, header.text("xunits") or ""
-    if nanometres_per(x_unit) is None:
+    length = (unit_of(x_unit) or "") if is_wavelength(x_unit) else x_unit
+    if nanometres_per(length) is None:
         cause = f"##XUNITS is {quoted(x_unit)}. Export the spectrum against wavelength, in nanometres."
         raise source.error(cause, table.index)
-    count = _number(header, "npoints")
     if "++" in table.value:
         block = _evenly_spaced(header, table, stop)
     else:
         block = _pairs(source, table.index + 1, stop)
         block.columns[0] *= _number(header, "xfactor", 1.0)
-    if len(block.indices) != count:
+    if len(block.indices) != (count := _number(header, "npoints", len(block.indices) or None)):
         cause = f"the table has {len(block.indices)} points, but ##NPOINTS is {count:g}. Export the file again."
         raise source.error(cause, table.index)
     with np.errstate(over="ignore"):
         block.columns[1] *= _number(header, "yfactor", 1.0)
-    return replace(block, labels=[f"wavelength [{x_unit}]", ""])
+    return replace(block, labels=[f"wavelength [{length}]", ""])
 
 
 def _pairs(source: Source, start: int, stop: int) -> Block:
     """(XY..XY): any number of pairs on a line. SpectraSuite writes one, and in some countries with decimal commas."""
     text = "\n".join(source.lines[start:stop])
-    if text.count(", ") == stop - start and ";" not in text and "?" not in text:
+    if text.count(", ") == sum(map(bool, source.lines[start:stop])) > 0 and ";" not in text and "?" not in text:
         block = read_block(source, start, stop)
         if len(block.columns) == 2:
             return block
@@ -148,6 +148,8 @@ def _column(header: Header, position: int) -> Column:
         return Column(role, role, None, None, header.seconds(r"\.acquisitiontime", "ms"), _moment(header))
     y_unit = header.text("yunits")
     unit = (unit_of(y_unit) or normalise_unit(y_unit.lower())) if y_unit else None
+    if unit == "A":  # As PerkinElmer's programs write it.
+        unit = "absorbance"
     return Column(header.text("title") or f"scan_{position}", "sample", unit, moment=_moment(header))
 
 

@@ -63,7 +63,9 @@ def read(source: Source) -> Export:
     format = _title(above) or ("ocean-spectrasuite" if "+++++" in above else "ocean-oceanview")
     _require_wavelengths(header)
     end = _end(source, begin)
-    if end is None and format != "ocean-oceanview":
+    # SpectraSuite can leave the closing line out. Then the last row must be ended, and the pixels all there.
+    pixels = header.count("number of pixels")
+    if end is None and format != "ocean-oceanview" and (not pixels or source.lines[-1]):
         raise source.cut_off('the closing line ">>>>>End ... Data<<<<<" is missing')
     mode = _MODE.search(above.lstrip().partition("\n")[0])
     unit = _MODE_UNITS.get(mode[0], _IRRADIANCE) if mode else None
@@ -73,10 +75,9 @@ def read(source: Source) -> Export:
         block = read_block(source, begin + 1, end)
         columns = _columns(block, header, unit)
     # Spliced spectrometers give more rows than the header says, and a closing line proves the file whole.
-    pixels = header.count("number of pixels")
     if end is None and pixels and len(block.indices) < pixels:
         raise source.cut_off(f"it has {len(block.indices)} of the {pixels} pixels that its header states")
-    return assemble(format, block, columns, _acquisition(header))
+    return assemble(format, block, columns, _acquisition(header, format))
 
 
 def _title(text: str) -> str | None:
@@ -109,16 +110,18 @@ def _end(source: Source, begin: int) -> int | None:
     return end
 
 
-def _acquisition(header: Header) -> Acquisition:
+def _acquisition(header: Header, format: str) -> Acquisition:
     times = header.find(r"integration time|.*\((?:[muµμ]s|[muµμ]?se[ckg])\)")
     # Several spectrometers are listed as "3000 (A), 5000 (B)", and their pixels then have no one time.
     one_time = times is not None and len(set(re.findall(r"(\S+) \(", times.value))) < 2
     # OOIBase32 can divide by the time itself, which must then not be done again.
     applies = one_time and not header.flag("time normalized")
+    # OOIBase32 writes the month first in every country.
+    order = "mdy" if format == "ocean-ooibase32" else header.source.dialect.date_order
     return Acquisition(
         serial=header.text("spectrometers?$|spectrometer serial"),
         integration_time_s=header.seconds(re.escape(times.key)) if times and applies else None,
-        moment=header.moment("(?:date|datum|data|fecha)$"),
+        moment=read_moment(header.text("(?:date|datum|data|fecha)$"), order),
         linearised=header.flag(".*non-?linearity"),
         stray_light_corrected=header.flag(".*stray light"),
         electrical_dark=header.flag(".*electric(?:al)? dark"),
@@ -169,7 +172,7 @@ def _time_series(source: Source, begin: int, unit: str | None) -> tuple[Block, d
     ]
     values = np.array([grid.numbers(1) for grid in grids])
     columns = {
-        number: Column(f"scan_{number}", "sample", unit, moment=_row_moment(source, row[0]))
+        number: Column(f"scan_{number}", "sample", unit, True if unit else None, moment=_row_moment(source, row[0]))
         for number, row in enumerate(rows[1:], start=1)
     }
     return Block(source, [""] * len(rows), values, [indices[0]] * size, indices[0]), columns

@@ -45,8 +45,9 @@ def _column(label: str, header: Header) -> Column:
     date, time = own.text("date"), own.text("time")
     moment = read_moment(date and f"{date} {time or ''}", header.source.dialect.date_order)
     # Normalised and calibrated values no longer depend on the exposure.
-    seconds = own.seconds("integration", "ms") if "counts" in name else None
-    return Column(label, role, _unit(name, header), integration_time_s=seconds, moment=moment)
+    unit = _unit(name, header)
+    seconds = own.seconds("integration", "ms") if unit == "counts" else None
+    return Column(label, role, unit, integration_time_s=seconds, moment=moment)
 
 
 def _of_scan(header: Header, *, reference: bool) -> Header:
@@ -54,7 +55,7 @@ def _of_scan(header: Header, *, reference: bool) -> Header:
     fields = []
     for field in header.fields:
         values = [value.strip() for value in field.value.split(",")]
-        half = max(len(values) // 2, 1)
+        half = len(values) if len(values) % 2 else len(values) // 2
         own = set(values[:half] if reference else values[-half:])
         if len(own) == 1:
             fields.append(replace(field, value=own.pop()))
@@ -66,10 +67,10 @@ def _unit(name: str, header: Header) -> str | None:
         return "%"
     if "[1.0]" in name:
         return "1"
+    if "dn" in name or name.startswith("norm"):
+        return "normalised counts"
     if "counts" in name:
         return "counts"
-    if "dn" in name:
-        return "normalised counts"
     quantity = "irradiance" if name.startswith("irr") else "radiance" if name.startswith("rad") else None
     units = (spectral_unit(text) for text in (header.text("units") or "").split(","))
     return next((unit.text for unit in units if unit and unit.quantity == quantity), None)

@@ -1,18 +1,24 @@
-"""Wasatch Photonics ENLIGHTEN: a measurement saved by column, or an export of several side by side."""
+"""Wasatch Photonics ENLIGHTEN and Dash: what each of a measurement's spectra means."""
 
 import re
-from collections import Counter
+from dataclasses import replace
 
-from tracecal.formats.block import read_block
-from tracecal.formats.cells import separator_of
+import numpy as np
+
 from tracecal.formats.export import Acquisition, Column, Export, Format, Role, assemble
-from tracecal.formats.header import Header, read_header
+from tracecal.formats.grid import Floats
+from tracecal.formats.header import Header
+from tracecal.formats.instruments.wasatch_layouts import by_column, by_row
 from tracecal.formats.source import Source
 
-_HEADINGS = re.compile(r'[\s",;]*(?:pixel|wavelength|wavenumber)"?\s*[,;\t]', re.IGNORECASE)
-_AXES = ("pixel", "wavelength", "wavenumber")
-_ROLES: dict[str, Role] = {"raw": "sample", "dark": "dark", "reference": "reference", "processed": "processed"}
-_UNITS = {"scope": "counts", "raman": "counts", "transmission": "%", "reflectance": "%", "absorbance": "absorbance"}
+_UNITS = {
+    "scope": "counts",
+    "emission": "counts",
+    "raman": "counts",
+    "transmission": "%",
+    "reflectance": "%",
+    "absorbance": "absorbance",
+}
 
 
 def recognises(source: Source) -> bool:
@@ -21,38 +27,36 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source) -> Export:
-    top = source.find(_HEADINGS)
-    if top is None:
-        raise source.cut_off('the headings "Pixel" or "Wavelength" above the spectrum are missing')
-    block = read_block(source, top)
-    names = [label.lower() for label in block.labels]
-    if names.count("wavelength") != 1 or not set(names) <= {*_AXES, *_ROLES}:
-        remedy = "In ENLIGHTEN, save one spectrometer's data by column, with Wavelength ticked and not collated."
-        raise source.error(f"the headings are not those of spectra on one scale of wavelength. {remedy}", top)
-    header = read_header(source, top, block.decimal)
-    separator, counts = separator_of([source.lines[block.indices[0]]]), Counter(names)
-    count = max(counts[name] for name in _ROLES) or 1
-    measurements = [header.for_column(position, count, separator) for position in range(count)]
-    first = measurements[0]
-    pixels = first.count("pixel count")
-    if pixels and len(block.indices) < pixels and not any(map(first.flag, ("vignetted", "cropped", "interpolated"))):
-        raise source.cut_off(f"it has {len(block.indices)} of the {pixels} pixels that its header states")
-    columns = {
-        index: _column(name, names, measurements[names[:index].count(name)])
-        for index, name in enumerate(names)
-        if name in _ROLES
-    }
-    return assemble("wasatch", block, columns, Acquisition(first.text("serial number")), names.index("wavelength"))
+    saved = by_row(source) if "dash output" in source.head[:40] else by_column(source)
+    columns: dict[int, Column] = {}
+    for measurement in saved.measurements:
+        # A dark or a reference that is ticked for saving but was never taken is a column without readings.
+        parts = {
+            name: index for name, index in measurement.parts.items() if _is_taken(name, saved.block.columns[index])
+        }
+        columns |= {index: _column(name, set(parts), measurement.header) for name, index in parts.items()}
+    # Beside a dark or a reference, a row of Dash may be raw or not, and so cannot serve as a sample.
+    if any(column.role != "sample" for column in columns.values()):
+        columns |= {index: replace(own, role="processed") for index, own in columns.items() if own.name == "spectrum"}
+    return assemble("wasatch", saved.block, dict(sorted(columns.items())), Acquisition(saved.serial), saved.axis)
 
 
-def _column(name: str, names: list[str], header: Header) -> Column:
+def _is_taken(name: str, values: Floats) -> bool:
+    return bool(np.nan_to_num(values).any() if name in ("dark", "reference") else not np.isnan(values).all())
+
+
+def _column(name: str, taken: set[str], header: Header) -> Column:
     seconds, moment = header.seconds("integration time", "ms"), header.moment("timestamp")
-    if name != "processed":
-        return Column(name, _ROLES[name], "counts", False, seconds, moment)
-    technique = re.split(r"\W", header.text("technique") or "")[0].lower()
-    unit = _UNITS.get(technique)
-    role: Role = "sample" if "raw" not in names and (unit == "counts" or "reference" not in names) else "processed"
-    return Column(name, role, unit, True if "dark" in names else None, seconds, moment)
+    less_dark = True if "dark" in taken else None
+    if name in ("raw", "dark"):
+        return Column(name, "dark" if name == "dark" else "sample", "counts", False, seconds, moment)
+    if name == "reference":  # It is stored with the dark already subtracted.
+        return Column(name, "reference", "counts", less_dark, seconds, moment)
+    if name != "processed":  # A row of Dash, or a plug-in's column.
+        return Column(name, "sample" if name == "spectrum" else "processed", None, None, seconds, moment)
+    unit = _UNITS.get(re.split(r"\W", header.text("technique") or "")[0].lower())
+    role: Role = "sample" if "raw" not in taken and (unit == "counts" or "reference" not in taken) else "processed"
+    return Column(name, role, unit, less_dark, seconds, moment)
 
 
 FORMAT = Format(recognises, read)

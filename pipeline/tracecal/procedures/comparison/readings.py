@@ -133,16 +133,12 @@ def _points(table: Table) -> Floats:
     return table.numbers("point") if table.has("point") else np.full(len(table), np.nan)
 
 
-def _heading(table: Table, column: str) -> str:
-    return table._grid.labels[table.columns.index(column)]
-
-
 def _standard_uncertainty(table: Table, file: File) -> Floats:
     """From `u`, or from `expanded_u` and `k`, row by row. NaN where a row has neither."""
     if not table.has("u") and not (table.has("expanded_u") and table.has("k")):
         raise InputError(file.path, 'it needs a column "u", or the two columns "expanded_u" and "k".')
     # Names of columns ignore case, but to a metrologist U is twice u.
-    if table.has("u") and re.match(r"\W*U|.*k\s*=\s*[2-9]|.*95", heading := _heading(table, "u")):
+    if table.has("u") and re.match(r"\W*U|.*k\s*=\s*[2-9]|.*95", heading := table.heading("u")):
         advice = 'Name it "u" if it is a standard one, or else "expanded_u", with a column "k".'
         raise InputError(file.path, f'the heading "{heading}" may mean an expanded uncertainty. {advice}')
     u, expanded_u, k = (
