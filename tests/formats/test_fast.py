@@ -39,8 +39,8 @@ def test_gaps_keep_to_the_short_cut(gap):
     np.testing.assert_array_equal(columns, [[400, 500], [np.nan, 1.5], [np.nan, 2]])
 
 
-def test_an_overflow_is_not_taken_for_a_gap():
-    assert clean_numbers(*table(["400,", "500,1e999"], ",")) is None
+def test_a_reading_equal_to_the_filler_is_not_taken_for_a_gap():
+    assert clean_numbers(*table(["400,", f"500,{2**53 - 1}"], ",")) is None
 
 
 def test_whatever_the_short_cut_accepts_the_careful_path_reads_alike():

@@ -26,9 +26,10 @@ def table(content, **options):
         '# laboratory, frequency_hz, u\nu,note,FrequencyHz,laboratory\n"0,02","a,b","31,5",Lab A\n"0,03",,1000,Métro\n',
         "laboratory\tfrequency / Hz\tu\nLab A\t31.5\t0.02\nMétro\t1000\t0.03\n",
         "laboratory;frequency;u\n;Hz;dB\nLab A;31.5;0.02\nMétro;1000;0.03\n",
+        "laboratory;frequency_hz;u\n-;-;dB\nLab A;31.5;0.02\nMétro;1000;0.03\n",
         workbook(Results=[["Laboratory", "frequency_hz", "u"], ["Lab A", 31.5, 0.02], ["Métro", 1000, 0.03]]),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_each_way_of_saving_gives_the_same_columns(content):
     found = table(content)

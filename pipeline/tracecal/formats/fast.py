@@ -21,10 +21,11 @@ Integers = NDArray[np.int64]
 _TAB, _NEWLINE, _SPACE, _PLUS, _MINUS, _POINT, _ZERO, _E = b"\t\n +-.0e"
 _CELLS_AT_ONCE = 16_384  # Few enough to stay in the processor's cache.
 _TO_INTEGERS = bytes.maketrans(b"eE", b"  ")
-_NAMED_GAP = re.compile(rb"\t(?:[-+]?nan|#?n/?a)(?=[\t\n])", re.IGNORECASE)
-_GAP = re.compile(rb"\t(?:[-+]?nan|#?n/?a|)(?=[\t\n])", re.IGNORECASE)
+_NAMED_GAP = re.compile(rb"\t(?![0-9])(?:[-+]?nan|#?n/?a)(?=[\t\n])", re.IGNORECASE)
+_GAP = re.compile(rb"\t(?![0-9])(?:[-+]?nan|#?n/?a|)(?=[\t\n])", re.IGNORECASE)
 _EXACT_POWERS = np.array([float(10**power) for power in range(23)])
 _EXACT_DIGITS = 2**53
+_FILLER = _EXACT_DIGITS - 1
 # An integer that overflows is read as the largest one, which is above this.
 _LONG_DIGITS = 9 * 10**18 if np.finfo(np.longdouble).nmant in (63, 112) else 0
 
@@ -89,10 +90,10 @@ def _unpadded(text: bytes, *, spaces_separate: bool) -> bytes | None:
 
 
 def _values_with_gaps(text: bytes, width: int, gap: re.Pattern[bytes]) -> Floats | None:
-    """Each gap is read as a number that overflows, provided that no cell of the table's own does."""
-    filled, count = gap.subn(b"\t1e999", text)
+    """Each gap is read as `_FILLER`, provided that no cell of the table's own has that value."""
+    filled, count = gap.subn(b"\t%d" % _FILLER, text)
     values = _values(filled, width) if count else None
-    if values is None or np.count_nonzero(gaps := np.isinf(values)) != count:
+    if values is None or np.count_nonzero(gaps := values == _FILLER) != count:
         return None
     values[gaps] = np.nan
     return values

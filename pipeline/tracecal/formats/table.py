@@ -21,7 +21,7 @@ from tracecal.formats.source import Source, open_source, quoted
 
 _MAX_LINES_ABOVE, _MAX_TITLES = 1000, 20
 # Units that end a column's name, by the spellings that `_unit_word` gives.
-_UNIT_WORDS = {"%": "percent", "%rh": "percent", "°c": "c", "ºc": "c", "degc": "c", "℃": "c"}
+_UNIT_WORDS = {"-": "", "%": "percent", "%rh": "percent", "°c": "c", "ºc": "c", "degc": "c", "℃": "c"}
 _UNIT_ENDINGS = ("hz", "mv", "v", "kpa", "pa", "c", "percent", "db", "nm", "mm", "s")
 
 
