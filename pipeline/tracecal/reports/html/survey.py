@@ -32,7 +32,7 @@ class Survey:
     @classmethod
     def take(cls, lab: Path, results: Path) -> "Survey":
         laboratory, reader = read_laboratory(Folder(lab)), Reader(results)
-        forget_missing(reader.layout, reader.ledger)
+        _withhold_incomplete(reader)
         return cls(laboratory, reader, lab_status(lab, results), issued(results), moved(results), datetime.date.today())
 
     @cached_property
@@ -96,6 +96,17 @@ class Survey:
             items["instrument", record.instrument].append(item)
             items["job", record.job].append(item)
         return items
+
+
+def _withhold_incomplete(reader: Reader) -> None:
+    """An item that has lost one of its result files shows none of the others, which would pass for the whole."""
+    whole = dict(reader.records)
+    forget_missing(reader.layout, reader.ledger)
+    for item, record in whole.items():
+        if reader.records[item] != record:
+            reader.records[item] = record._replace(
+                state="failed", message="its results are missing or damaged", revision=None, tables=[]
+            )
 
 
 def instruments_in(job: Record) -> list[str]:
