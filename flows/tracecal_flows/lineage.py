@@ -94,6 +94,8 @@ def print_trace(trace: Trace, lab: Path, indent: str = "") -> None:
     name = trace.item if "/" in trace.item else f"job {trace.item}"
     earlier = "" if trace.is_current else " (an earlier one, now in the history)"
     print_line(indent, (name, "bold"), f", revision {trace.revision}{earlier}")
+    if trace.problem:
+        print_line(f"{indent}  ", (trace.problem, "bold red"))
     for file in trace.files:
         number = f" ({file.certificate})" if file.certificate else ""
         print_line(

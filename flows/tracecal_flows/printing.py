@@ -45,7 +45,7 @@ def print_heading(text: str) -> None:
 def print_error(error: Exception, *, to_stdout: bool = False) -> None:
     message = str(error)
     if isinstance(error, OSError) and error.strerror:
-        message = f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
+        message = f"{error.filename or 'the results cannot be written'}: {error.strerror}."
         message += " Earlier results stand, and the next run does the rest."
     print_line(("Error: ", "bold red"), message, stderr=not to_stdout)
 
@@ -88,6 +88,8 @@ def print_failures(summary: "Summary") -> None:
     """On standard error, for a run whose standard output is for a program."""
     for finding in [finding for finding in summary.findings if finding.state != "warn"][:MOST_FINDINGS]:
         print_line(f"{finding.state}: {some_of(finding.items)}: {finding.message}", stderr=True)
+    for notice in summary.notices:
+        print_line(f"note: {notice}", stderr=True)
 
 
 def print_summary(summary: "Summary") -> None:

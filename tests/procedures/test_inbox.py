@@ -1,13 +1,15 @@
 import datetime
+import sys
 
 import numpy as np
 import pytest
 
 import simulation
+import tracecal
 from analyst import rows, run, state
 from simulation import SimulatedLab, table, tungsten
 from tracecal.procedures.inbox.headers import time_in_path
-from tracecal.store import inbox_files
+from tracecal.store import batch_work, inbox_files
 
 
 def error_of(lab, item):
@@ -41,11 +43,12 @@ def test_an_export_gets_the_calibration_in_force_at_its_time(lab):
         ("20260401T1030.csv", (2026, 4, 1, 10, 30)),
         ("2026/04/01/a.csv", (2026, 4, 1)),
         ("SN20110412.csv", None),
-        ("2026-13-01.csv", None),
+        ("campaign-2026-01-15/sun_20260401_160000.csv", (2026, 4, 1, 16)),
+        ("20261301.csv", None),
     ],
 )
 def test_a_path_gives_its_last_iso_date(path, time):
-    assert time_in_path(path) == (time and datetime.datetime(*time))
+    assert time_in_path(f"inbox/2020-01-01/{path}") == (time and datetime.datetime(*time))
 
 
 def test_the_time_comes_from_the_header_else_the_path_and_never_the_file_system(lab):
@@ -158,7 +161,9 @@ def test_a_later_failed_job_makes_measurements_warn(lab, failing):
     run(lab)
     lab.job("hot", "2026-03-10", **failing)
     lab.edit("jobs/hot/job.toml", "23.0", "30.0")
-    assert run(lab) == (0, 3, 1, 0)
+    summary = tracecal.run(lab.root)
+    assert (summary.processed, summary.unchanged) == (0, 3)
+    assert [finding.items for finding in summary.findings if finding.is_new] == [("hot",), (after,)]
     assert calibrations(lab) == ["cal", "cal"]
     assert state(lab, before)[0] == "ok"
     assert state(lab, after)[0] == "warn"
@@ -228,3 +233,88 @@ def test_own_bands_and_the_suns_cut_off(tmp_path):
     lab.edit("instruments/array.toml", '"uvb"', '"uvc"')
     run(lab)
     assert '"uvc" is an unknown band' in state(lab, "inbox/array/flat.csv")[1]
+
+
+def test_an_impossible_date_does_not_give_way_to_the_folders(lab):
+    lab.job()
+    item = lab.export("2026-02-15/2026-04-31.csv", None)
+    run(lab)
+    assert "2026-04-31 in its path is no date" in state(lab, item)[1]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "expected"),
+    [
+        ("bandwidth_nm = 9.10", 'bandwidth_nm = "9.10"', "failed"),
+        ("[customer]", 'purpose = "check"\n[customer]', "failed"),
+        ("[irradiance]", "", "failed"),
+        ('"array"', '"aray"', "warn"),
+    ],
+)
+def test_no_mistake_in_a_newer_job_lets_the_older_one_take_over_unnoticed(lab, old, new, expected):
+    lab.instrument(inbox="[inbox.setup]\nbandwidth_nm = 9.10")
+    lab.job("first", "2026-01-10")
+    lab.job("second", "2026-01-20", lines=True)
+    lab.edit("jobs/second/job.toml", old, new)
+    item = lab.export("1.csv")
+    run(lab)
+    assert state(lab, item)[0] == expected
+    assert "the job second" in state(lab, item)[1]
+
+
+@pytest.mark.parametrize("path", ["jobs/cal/job.toml", "standards/FEL/B.toml"])
+def test_a_file_that_notepad_saved_as_txt_is_not_passed_over(lab, path):
+    lab.certificate("B", "2026-01-01")
+    lab.job()
+    lab.export("1.csv")
+    run(lab)
+    (lab.root / path).rename(lab.root / f"{path}.txt")
+    assert run(lab) == (0, 0, 2, 0)
+    assert ".toml.txt" in state(lab, "cal")[1]
+
+
+def test_the_scale_is_interpolated_in_time_too(tmp_path):
+    lab = SimulatedLab(tmp_path, scale_error_nm=(0.2,))
+    lab.instrument(inbox='between = "interpolate"')
+    lab.job("first", "2026-01-01", lines=True)
+    lab.scale_error_nm = (0.8,)
+    lab.job("second", "2026-01-11", lines=True)
+    lab.scale_error_nm = (0.68,)
+    item = lab.export("1.csv", "2026-01-09")
+    run(lab)
+    assert rows(lab, "spectra").wavelength_nm.to_numpy() == pytest.approx(lab.true_nm, abs=0.01)
+    assert tracecal.open_results(lab.root).spectrum(item).values.u == pytest.approx(rows(lab, "spectra").u.to_numpy())
+
+
+def test_a_hole_in_an_export_is_not_integrated_over(lab):
+    lab.job()
+    lab.indicated_nm = np.delete(lab.indicated_nm, slice(60, 140))
+    lab.pixels = len(lab.indicated_nm)
+    lab.export("1.csv")
+    run(lab)
+    assert "hole" in rows(lab, "integrals").flag[0]
+
+
+def test_a_fault_in_one_exports_arithmetic_fails_it_alone(lab, monkeypatch):
+    lab.job()
+    first, odd, last = lab.exports(3)
+    calibrate = batch_work.calibrate
+
+    def stumble(readings, revisions):
+        return 1 / 0 if odd in [reading.scan.path for reading in readings] else calibrate(readings, revisions)
+
+    monkeypatch.setattr(batch_work, "calibrate", stumble)
+    assert run(lab) == (3, 0, 1, 0)
+    assert set(rows(lab, "spectra")["item"]) == set(rows(lab, "inputs", role="export")["item"]) == {first, last}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
+def test_a_name_that_is_not_text_is_pointed_out_and_stops_nothing(lab):
+    lab.job()
+    lab.export("good.csv")
+    lab.export("medici\udcf3n.csv")
+    summary = tracecal.run(lab.root)
+    assert (summary.processed, summary.notices) == (
+        2,
+        ("inbox/array/medici?n.csv: its name is not valid text. Rename it.",),
+    )

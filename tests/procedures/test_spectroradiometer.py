@@ -257,3 +257,30 @@ def test_a_certificate_in_a_unit_that_is_no_irradiance_is_refused(lab):
     assert run(lab) == (0, 0, 1, 0)
     assert "standards/FEL/A" in state(lab, "cal")[1]
     assert rows(lab, "factors").empty
+
+
+def test_clipped_readings_are_flagged_even_if_no_saturation_is_stated(lab):
+    lab.job()
+    counts = lab.counts(simulation.lamp, repeats=3)
+    lab.write("jobs/cal/lamp.csv", table(lab.indicated_nm, np.minimum(counts, 25000), integration_time_s=0.1))
+    run(lab)
+    assert (rows(lab, "factors").flag == "saturated").tolist() == (counts.max(axis=0) >= 25000).tolist()
+
+
+def test_the_noise_of_a_lone_dark_does_not_pass_for_signal(lab):
+    lab.job()
+    for file, source, repeats in (("lamp", lambda x: simulation.lamp(x) * (x > 600), 100), ("dark", np.zeros_like, 1)):
+        lab.write(
+            f"jobs/cal/{file}.csv", table(lab.indicated_nm, lab.counts(source, repeats=repeats), integration_time_s=0.1)
+        )
+    run(lab)
+    factors = rows(lab, "factors")
+    assert (factors.flag.notna() == (factors.wavelength_nm <= 600)).all()
+    assert "dark (its noise" in rows(lab, "jobs").details[0]
+
+
+def test_a_certificate_without_uncertainties_warns(lab):
+    lab.write("standards/FEL/A.csv", "".join(f"{x},{simulation.lamp(x)}\n" for x in simulation.CERTIFIED_NM))
+    lab.job()
+    run(lab)
+    assert "standards/FEL/A.csv gives no uncertainty" in state(lab, "cal")[1]

@@ -54,3 +54,21 @@ def test_the_curve_bridges_one_flagged_point_but_no_wide_gap_and_is_not_extrapol
     curve = fit_curve(X, factors(np.where(np.isin(X, [450, 600, 610, 700]), np.nan, 1.0)))
     missing = np.isnan(curve.at(np.array([450.0, 590, 591, 619, 620, 690, 691])).value)
     assert missing.tolist() == [False, False, True, True, False, False, True]
+
+
+def test_a_cool_source_and_a_lamp_behind_glass_are_incandescent_too():
+    certified_nm, between_nm = np.arange(300.0, 1001, 50), np.arange(450.0, 1001)
+    for source in (lambda x: simulation.planck(x, 1400), lambda x: simulation.lamp(x) / (1 + np.exp((325 - x) / 15))):
+        lamp = Certified(certified_nm, source(certified_nm), np.zeros(len(certified_nm)))
+        assert lamp.values_at(between_nm) == pytest.approx(source(between_nm), rel=0.003)
+
+
+def test_points_that_are_too_far_apart_for_their_structure_are_in_doubt():
+    assert fit_curve(X, factors(1 + np.exp(-(((X - 455) / 10) ** 2)))).doubtful_nm().tolist() == [
+        435,
+        445,
+        455,
+        465,
+        475,
+    ]
+    assert fit_curve(X, factors(np.exp((X / 300) ** 2))).doubtful_nm().size == 0

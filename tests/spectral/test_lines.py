@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
+from tracecal.spectral.catalogue import LINES_NM
 from tracecal.spectral.lines import measure_lines
 from tracecal.spectral.peaks import LineScan
-from tracecal.spectral.scale import fit_scale
+from tracecal.spectral.scale import fit_scale, inverted
 from tracecal.spectral.slit import fit_slit
 
 
@@ -76,7 +77,7 @@ def test_the_correction_takes_the_lowest_degree_that_fits_and_is_held_beyond_the
     assert len(scale.coefficients) == 3
     indicated_nm = np.array([500.0, 810.0, 1000.0])
     assert indicated_nm - scale.corrected_nm(indicated_nm) == pytest.approx([0.3, 0.6844, 0.6844])
-    assert scale.indicated_nm(scale.corrected_nm(indicated_nm)) == pytest.approx(indicated_nm, abs=1e-10)
+    assert inverted(scale.corrected_nm, scale.corrected_nm(indicated_nm)) == pytest.approx(indicated_nm, abs=1e-10)
 
 
 def test_an_uncorrected_scale_is_as_uncertain_as_its_worst_line_or_its_accuracy():
@@ -85,3 +86,21 @@ def test_an_uncorrected_scale_is_as_uncertain_as_its_worst_line_or_its_accuracy(
         scale = fit_scale(measured_nm, np.array([0.0, 0.0, worst_nm]), u, 2 * u, accuracy_nm=0.25)
         assert not scale.applied
         assert scale.u_nm == pytest.approx(np.sqrt(limit_nm**2 / 3 + 0.04**2))
+
+
+def test_in_short_scans_every_clean_line_is_found_and_noise_is_no_line():
+    random, x = np.random.default_rng(4), np.arange(540, 552.1)
+    for height, expected in ((1.0, 100), (0.0, 0)):
+        scans = (LineScan(x, height * triangle(x, 546.2, 2.0) + random.normal(0, 1e-3, 13), x < 0) for _ in range(100))
+        assert sum(len(measure_lines([s], lines_nm=[546.075], bandwidth_nm=2.0)[0].fits) for s in scans) == expected
+
+
+def test_a_crowded_lamp_is_read_rightly_on_a_scale_that_is_far_off():
+    lamp = scan(np.arange(570, 770, 0.2), {line_nm + 6: 1.0 for line_nm in LINES_NM["Ne"]})
+    deviations_nm = [line.deviation_nm(0.0).value for line in measure_lines([lamp], lamps=["Ne"], bandwidth_nm=1.0)]
+    assert deviations_nm == pytest.approx([6] * 23, abs=0.02)
+
+
+def test_a_step_of_one_bandwidth_is_too_coarse():
+    (line,) = measure_lines([scan(np.arange(520.0, 570), {546.3: 1.0})], lines_nm=[546.075], bandwidth_nm=1.0)
+    assert "too coarse" in line.flag

@@ -123,3 +123,23 @@ def test_status_writes_nothing(lab):
     assert tracecal.status(lab.root).action.tolist() == ["do", "do"]
     assert files_of(lab.root) == before
     assert not (lab.root / "results").exists()
+
+
+@pytest.mark.parametrize("table", ["spectra", "factors_structure", "budget", "items"])
+def test_a_damaged_result_file_is_redone_and_hides_no_change(busy, table, tmp_path):
+    for file in (busy.root / "results" / table).rglob("*.parquet"):
+        file.write_bytes(file.read_bytes()[:100])
+    busy.certificate(error=0.02)
+    assert run(busy)[2] == 0
+    assert_same(snapshot(busy.root / "results"), snapshot(tracecal.run(busy.root, tmp_path / "fresh").results))
+    assert tracecal.open_results(busy.root).diff().query("table == 'factors'").relative.round(4).tolist() == [0.02]
+
+
+def test_editing_the_inboxs_settings_leaves_a_certificate_standing(sample):
+    run(sample)
+    number = tracecal.certificate(sample, "example-2026").number
+    instrument = sample / "instruments/example.toml"
+    instrument.write_text(instrument.read_text().replace('"par"', '"par", "total"'))
+    run(sample)
+    assert tracecal.open_results(sample).diff().query("table == 'integrals'").gained.tolist() == [1]
+    assert tracecal.certificate(sample, "example-2026").number == number

@@ -65,7 +65,7 @@ class Table:
                 raise self.error(row, f"{quoted(text)} seems to be in another code page than Windows-1252. {remedy}")
             first = spellings.setdefault(unicodedata.normalize("NFKC", text).casefold().rstrip("."), text)
             if first != text:
-                raise self.error(row, f"{quoted(text)} is {quoted(first)} further up. Use one spelling.")
+                raise self.error(row, f"the {column} {quoted(text)} is also written {quoted(first)}. Use one spelling.")
         return texts
 
     def booleans(self, column: str, default: bool) -> NDArray[np.bool_]:

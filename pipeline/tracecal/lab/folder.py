@@ -39,6 +39,15 @@ def is_litter(name: str) -> bool:
     return name.startswith((".", "~$")) or name.endswith("~") or name.lower() in _LITTER
 
 
+def is_misnamed(name: str) -> bool:
+    """Whether a name has bytes that are no text, as when it was copied from a system with another code page."""
+    return not name.isascii() and any("\ud800" <= character <= "\udfff" for character in name)
+
+
+def misnamed(path: str) -> InputError:
+    return InputError(path.encode(errors="replace").decode(), "its name is not valid text. Rename it.")
+
+
 def read_file(location: Path | str, path: str) -> File:
     """The file at `location`, which messages call `path`."""
     try:
@@ -77,11 +86,18 @@ class Folder:
             raise UnreadableError(folder, f"the folder cannot be read ({error.strerror}).") from None
 
     def subfolders(self, folder: str) -> list[str]:
-        return [entry.name for entry in self.entries(folder) if entry.is_dir()]
+        return [entry.name for entry in self.entries(folder) if entry.is_dir() and not is_misnamed(entry.name)]
 
     def toml_files(self, folder: str) -> dict[str, str]:
         """The paths of a folder's TOML files, by their names without the ending."""
-        return {e.stem: f"{folder}/{e.name}" for e in self.entries(folder) if e.suffix.lower() == ".toml"}
+        files = {e.stem: f"{folder}/{e.name}" for e in self.entries(folder) if e.suffix.lower() == ".toml"}
+        return {name: path for name, path in files.items() if not is_misnamed(name)}
+
+    def disguised_toml(self, folder: str) -> list[str]:
+        """The paths of TOML files that would be passed over: Notepad adds .txt, and Windows then hides it."""
+        names = (entry.name for entry in self.entries(folder))
+        found = (n for n in names if n.lower().endswith(".toml.txt") or (n.endswith(".toml") and is_misnamed(n)))
+        return [f"{folder}/{name}".encode(errors="replace").decode() for name in found]
 
     def locate(self, name: str, named_in: str) -> str:
         """The path of the one file that `named_in` calls `name`."""
@@ -122,6 +138,8 @@ class Folder:
         return path
 
     def _unlinked(self, path: str, named_in: str) -> str:
+        if is_misnamed(path):
+            raise misnamed(path)
         if not (self.root / path).resolve().is_relative_to(self.root):
             raise InputError(named_in, f"{path} is a link that leads out of the lab. Copy the file in.")
         return path

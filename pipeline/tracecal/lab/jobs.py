@@ -3,11 +3,12 @@
 import contextlib
 import datetime
 import re
+from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import Any
 
 from tracecal.errors import InputError
-from tracecal.lab.folder import Folder
+from tracecal.lab.folder import Folder, is_misnamed, misnamed
 from tracecal.lab.sections import Date, FileOptions, Section, Text
 from tracecal.lab.tolerance import Tolerance
 
@@ -87,8 +88,23 @@ def job_path(name: str) -> str:
 
 
 def list_jobs(folder: Folder) -> dict[str, JobEntry]:
-    names = (name for name in folder.subfolders("jobs") if (folder.root / job_path(name)).exists())
-    return {name: _entry(folder, name) for name in names}
+    return {name: _entry(folder, name) for name in folder.subfolders("jobs") if _is_job(folder, name)}
+
+
+def not_jobs(folder: Folder, jobs: Container[str]) -> list[str]:
+    """Why each other folder in `jobs/` is passed over."""
+    paths = {entry.name: f"jobs/{entry.name}" for entry in folder.entries("jobs") if entry.is_dir()}
+    return [
+        str(misnamed(path)) if is_misnamed(name) else f"{path}: it is no job, for it has no job.toml."
+        for name, path in paths.items()
+        if name not in jobs
+    ]
+
+
+def _is_job(folder: Folder, name: str) -> bool:
+    """A folder whose TOML file has the wrong name is a job too, one that cannot be read."""
+    place = f"jobs/{name}"
+    return (folder.root / job_path(name)).exists() or bool(folder.toml_files(place) or folder.disguised_toml(place))
 
 
 def _entry(folder: Folder, name: str) -> JobEntry:

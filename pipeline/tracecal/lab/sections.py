@@ -106,6 +106,8 @@ def _explain(model: type[Section], content: Mapping[str, Any], error: ErrorDetai
     reason = error["msg"].removeprefix("Value error, ").replace("Input should be", "it should be").rstrip(".")
     if error["type"] in ("model_type", "dict_type"):
         reason = f"it should be a section, [{key}]"
+    if error["type"] in ("float_type", "int_type", "bool_type") and isinstance(error["input"], str):
+        reason += ", without quotes"
     if isinstance(error["input"], dict):
         return f"In [{key}], {reason}." if key else f"{reason[0].upper()}{reason[1:]}."
     found = f'"{error["input"]}"' if isinstance(error["input"], str) else str(error["input"])

@@ -63,6 +63,8 @@ def certificate_in_force(
     if standard not in known:
         raise InputError(named_in, f"there is no folder standards/{standard}. {suggestion(standard, known)}")
     place = f"standards/{standard}"
+    for path in folder.disguised_toml(place):
+        raise InputError(path, "a certificate needs a plain name that ends in .toml. Rename it.")
     by_number: dict[str, InForce[C]] = {}
     for file in map(folder.read, folder.toml_files(place).values()):
         entry = InForce(standard, _read(file, tuple(models)), file)

@@ -37,6 +37,11 @@ class Check:
         return cls(name, status, "; ".join(failures + warnings) or passed)
 
 
+def exceeds(value: float, limit: float) -> bool:
+    """Leaves room for binary rounding: 7.903 - 7.900 is a little over 0.003."""
+    return abs(value) > limit * (1 + 1e-9) + 1e-12
+
+
 @dataclass(frozen=True)
 class Outcome:
     """A job's results. A job has at most one check of each name."""

@@ -7,11 +7,14 @@ from numpy.polynomial import Polynomial
 
 from tracecal.spectral.exposures import Mask
 from tracecal.spectral.slit import Array
-from tracecal.spectral.sources import SAME_NM
+from tracecal.spectral.sources import SAME_NM, differs_from_spline
 from tracecal.uncertainty import Uncertain, independent, interpolate
 
 WIDE_GAP_NM = 10.0
 """Two or more flagged points in a row are not bridged if their good neighbours are further apart than this."""
+WIDE_LONE_GAP_NM = 50.0
+"""The same for one flagged point of a piecewise curve."""
+COARSE_STEP_NM = 5.0
 
 
 @dataclass(frozen=True)
@@ -67,10 +70,22 @@ class Curve:
             return self.factor[nearest]
         return self.at(wavelength_nm)
 
+    def doubtful_nm(self) -> Array:
+        """The middles of those coarse steps in which a piecewise curve may be off by more than its uncertainty."""
+        x, y = self.wavelength_nm[self.good], self.factor[self.good]
+        middle_nm = (x[1:] + x[:-1]) / 2
+        coarse = (np.diff(x) >= COARSE_STEP_NM) & ~self._in_wide_gap(middle_nm)
+        if self.degree is not None or len(x) < 4 or not coarse.any():
+            return np.zeros(0)
+        limit = np.interp(middle_nm, x, y.expanded_u / y.value)
+        return middle_nm[coarse & differs_from_spline(x, y.value, middle_nm, limit)]
+
     def _in_wide_gap(self, wavelength_nm: Array) -> Mask:
         index = np.flatnonzero(self.good)
         x = self.wavelength_nm[index]
-        wide = np.flatnonzero((np.diff(index) > 2) & (np.diff(x) > WIDE_GAP_NM))
+        flagged, width_nm = np.diff(index) - 1, np.diff(x)
+        lone_point = (flagged == 1) & (width_nm > WIDE_LONE_GAP_NM) & (self.degree is None)
+        wide = np.flatnonzero(((flagged > 1) & (width_nm > WIDE_GAP_NM)) | lone_point)
         inside = (wavelength_nm > x[wide, None] + SAME_NM) & (wavelength_nm < x[wide + 1, None] - SAME_NM)
         return np.asarray(inside.any(axis=0))
 

@@ -18,6 +18,7 @@ HEADROOM = 0.95
 """Where a shorter exposure is at hand, a pixel must stay below this part of saturation..."""
 BLOOMING_PIXELS = 3
 """...and this far from a saturated one, whose charge spills over."""
+BLOCK_PIXELS = 32
 ABOVE_NOISE, WELL_ABOVE_NOISE = 5, 10
 
 
@@ -44,6 +45,8 @@ class Signal:
     repeatability_dof: Array
     dark_u: Array
     dark_dof: Array
+    lone_dark: Mask
+    """Whether the repeats share one measured dark, whose noise their scatter then does not show."""
     resolution_u: Array
     stray_light_u: Array
 
@@ -101,6 +104,7 @@ def average(
         repeatability_dof=each(dof),
         dark_u=each(exposure.darks.std(axis=0, ddof=1) / np.sqrt(darks) / seconds if darks > 1 else np.nan),
         dark_dof=each(darks - 1 if darks > 1 else np.inf),
+        lone_dark=np.full(points, repeats > 1 and darks == 1 and len(np.unique(exposure.darks)) > 1),
         resolution_u=each(detector.resolution_u / seconds),
         stray_light_u=each(stray_light_u(net.blind_level.mean()) if blind is not None and subtract_blind else np.nan),
     )
@@ -111,6 +115,18 @@ def _clear_of_saturation(highest: Array, saturation: float | None) -> Mask:
         return np.ones(len(highest), bool)
     near_saturated = _windows(highest >= saturation, BLOOMING_PIXELS).any(axis=1)
     return ~near_saturated & (highest < HEADROOM * saturation)
+
+
+def clipping_level(readings: Array) -> float | None:
+    """The highest reading, if a stretch of points stops dead at it, as a smooth peak in whole digits does not."""
+    values = readings[np.isfinite(readings)]
+    top = np.flatnonzero(values == values.max(initial=-np.inf))
+    if not 5 <= len(top) < 0.9 * len(values):
+        return None
+    near = values[max(0, top[0] - len(top)) : top[-1] + len(top) + 1]
+    below = values[top[0]] - np.unique(near)[:-1]
+    # A parabola falls by about nine digits within a plateau's length of its edge.
+    return float(values[top[0]]) if len(below) >= 4 and below.max() > 20 * below.min() else None
 
 
 def join(shortest_first: Sequence[Signal]) -> Signal:
@@ -131,7 +147,9 @@ def disagreement(shortest_first: Sequence[Signal]) -> float | None:
         # In the weakest part of the overlap the ratio shows noise and stray light, not the exposures.
         both &= long.mean >= 0.2 * long.mean[both].max(initial=0)
         if both.any():
-            differences.append(abs(float(np.mean(short.mean[both] / long.mean[both])) - 1))
+            # Within a block the noise averages out, and between blocks opposite signs must not.
+            blocks = np.array_split(short.mean[both] / long.mean[both] - 1, max(1, both.sum() // BLOCK_PIXELS))
+            differences.append(float(np.mean([abs(block.mean()) for block in blocks])))
     return max(differences, default=None)
 
 
@@ -150,6 +168,10 @@ def weak(signal: Uncertain, measured: Signal, *, pixels: bool) -> Mask:
         # For normal noise, the median second difference is 0.6745 sqrt(6) sigma.
         roughness = np.abs(np.diff(np.nan_to_num(measured.mean), 2))
         noise = np.pad(np.median(_windows(roughness, 10), axis=1), 1, mode="edge") / (0.6745 * np.sqrt(6))
+    scatter = (measured.repeatability_u * np.sqrt(measured.repeats))[measured.lone_dark]
+    if np.isfinite(scatter).any():
+        # A dark is as noisy as the readings are where there is least light.
+        noise = np.hypot(noise, measured.lone_dark * np.nanquantile(scatter, 0.5 if pixels else 0.3))
     above = signal.value > np.maximum(ABOVE_NOISE * noise, 2 * signal.u)
     # Where the signal fades, single points rise above the limit by chance, and their factors would be too low.
     stretch = np.cumsum(~above)

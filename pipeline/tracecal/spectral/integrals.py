@@ -21,6 +21,7 @@ MOLAR_PLANCK_TIMES_C_J_M = 6.62607015e-34 * 299_792_458 * 6.02214076e23
 LUMINOUS_EFFICACY_LM_PER_W = 683.0
 WIDEST_STEP_NM = 1.0
 """A coarser grid is subdivided, since a weight such as the erythemal one falls tenfold within 11 nm."""
+HOLE_NM = 10.0
 ROUNDING_NM = 1e-6
 
 
@@ -111,13 +112,15 @@ def band_weights(band: Band | str, wavelength_nm: ArrayLike, *, dark_below_nm: f
         low_nm = max(low_nm, dark_below_nm)
     if low_nm >= high_nm:
         return np.zeros(len(grid_nm))
-    if low_nm < grid_nm[0] - ROUNDING_NM or high_nm > grid_nm[-1] + ROUNDING_NM:
+    # An array's first pixel seldom lies just on a limit. Over less than a step, the end point's value holds.
+    spare_nm = np.minimum(np.diff(grid_nm)[[0, -1]], WIDEST_STEP_NM) - ROUNDING_NM
+    if low_nm < grid_nm[0] - spare_nm[0] or high_nm > grid_nm[-1] + spare_nm[1] or _has_hole(grid_nm, low_nm, high_nm):
         return None
     nodes_nm = _nodes(grid_nm, band.corners_nm, _snapped(low_nm, grid_nm), _snapped(high_nm, grid_nm))
     steps_nm = np.diff(nodes_nm)
     at_nodes = band.weight(nodes_nm) * (np.append(steps_nm, 0) + np.append(0, steps_nm)) / 2
-    below = np.minimum(np.searchsorted(grid_nm, nodes_nm, side="right") - 1, len(grid_nm) - 2)
-    share = (nodes_nm - grid_nm[below]) / np.diff(grid_nm)[below]
+    below = (np.searchsorted(grid_nm, nodes_nm, side="right") - 1).clip(0, len(grid_nm) - 2)
+    share = ((nodes_nm - grid_nm[below]) / np.diff(grid_nm)[below]).clip(0, 1)
     weights = np.zeros(len(grid_nm))
     np.add.at(weights, below, at_nodes * (1 - share))
     np.add.at(weights, below + 1, at_nodes * share)
@@ -136,6 +139,14 @@ def integral(
         span = f"from {grid_nm[0]:g} to {grid_nm[-1]:g} nm" if len(grid_nm) else "without points"
         raise ValueError(f"a spectrum {span} does not cover the band {band.name}")
     return spectrum @ weights
+
+
+def _has_hole(grid_nm: Array, low_nm: float, high_nm: float) -> bool:
+    """Whether rows are absent inside the limits: a step is wide, and several times those on both its sides."""
+    steps_nm = np.diff(grid_nm)
+    beside_nm = np.maximum(np.append(steps_nm[1:], 0), np.append(0, steps_nm[:-1]))
+    holes = (steps_nm > HOLE_NM) & (steps_nm > 4 * beside_nm) & (beside_nm > 0)
+    return bool(np.any(holes & (grid_nm[1:] > low_nm) & (grid_nm[:-1] < high_nm)))
 
 
 def _nodes(grid_nm: Array, corners_nm: tuple[float, ...], low_nm: float, high_nm: float) -> Array:

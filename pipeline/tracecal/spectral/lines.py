@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from tracecal.spectral.catalogue import LINES_NM, companions_nm
-from tracecal.spectral.peaks import LineScan, Peak, expected_places_nm, find_peaks, rough_bandwidth_nm
+from tracecal.spectral.peaks import SHORT_SCAN, LineScan, Peak, expected_places_nm, find_peaks, rough_bandwidth_nm
 from tracecal.spectral.slit import Array, Shape, SlitFit, fit_slit
 from tracecal.uncertainty import Uncertain, independent, type_a
 
@@ -16,6 +16,8 @@ PRESENT = 20
 RESOLVED_BANDWIDTHS = 2
 WINDOW_BANDWIDTHS = 1.5
 WIDEST_SEARCH_BANDWIDTHS = 2
+COARSEST_STEP = 0.8
+"""In bandwidths. With two points on a line, its place, height and width cannot all be told."""
 
 
 @dataclass(frozen=True)
@@ -89,13 +91,23 @@ def measure_lines(
 
 
 def _working_bandwidth_nm(scans: Sequence[LineScan], peaks: Sequence[list[Peak]], stated: float | None) -> float | None:
-    """The stated bandwidth, unless the lines are clearly wider: windows and blends must go by their true width."""
-    widths = []
+    """The stated bandwidth, unless the lines clearly differ: windows and blends must go by their true width."""
+    widths, steps = [], []
     for scan, found in zip(scans, peaks, strict=True):
         tallest = sorted((peak for peak in found if not scan.saturated[peak.index]), key=lambda peak: -peak.height)
-        widths += [peak.width_nm for peak in tallest[:5]]
-    seen = float(np.median(widths)) if widths else None
-    return stated if stated and not (seen and seen > 1.2 * stated) else seen
+        for peak in tallest[: 1 if len(scan.signal) < SHORT_SCAN else 5]:
+            widths.append(peak.width_nm)
+            steps.append(_step_nm(scan, peak))
+    if not widths:
+        return stated
+    seen = float(np.median(widths))
+    # A peak of one or two points takes its width from the step.
+    differs = stated and seen > 2 * np.median(steps) and not stated / 2 <= seen <= 1.2 * stated
+    return seen if differs or not stated else stated
+
+
+def _step_nm(scan: LineScan, peak: Peak) -> float:
+    return float(np.diff(scan.indicated_nm[max(0, peak.index - 1) : peak.index + 2]).min())
 
 
 def _measure(search: _Search, index: int, *, named: bool) -> Line:
@@ -103,18 +115,20 @@ def _measure(search: _Search, index: int, *, named: bool) -> Line:
     windows, flag, stray_nm = [], "not scanned", 0.0
     for scan, peaks in zip(search.scans, search.peaks, strict=True):
         peak = _own_peak(search, index, peaks, named=named)
-        if peak is None:
+        if peak is None or not _stands_out(scan, peak, search):
             if flag == "not scanned" and scan.indicated_nm[0] <= expected_nm <= scan.indicated_nm[-1]:
                 flag = "no maximum"
         elif _is_clipped(scan, peak):
             flag = "saturated"
+        elif _step_nm(scan, peak) > COARSEST_STEP * search.bandwidth_nm:
+            flag = "the step is too coarse for the bandwidth"
         else:
             windows.append(_window(scan, peak, peaks, search.bandwidth_nm))
             if abs(peak.place_nm - expected_nm) > search.bandwidth_nm:
                 stray_nm = float(peak.place_nm - expected_nm)
     if not windows:
         return Line(line_nm, flag=flag)
-    fits = tuple(fit for fit in _fit(windows, search.shape) if fit and _is_a_line(fit, search.bandwidth_nm, named))
+    fits = tuple(fit for fit in _fit(windows, search.shape) if fit and _is_a_line(fit, search, named))
     return Line(line_nm, fits, stray_nm=stray_nm) if fits else Line(line_nm, flag="no line shape fits")
 
 
@@ -141,6 +155,15 @@ def _own_peak(search: _Search, index: int, peaks: list[Peak], *, named: bool) ->
     return max(near, key=lambda peak: peak.height, default=None)
 
 
+def _stands_out(scan: LineScan, peak: Peak, search: _Search) -> bool:
+    """In a short scan, whether the peak dwarfs the spread of the points beside it, as one of noise does not."""
+    if len(scan.signal) >= SHORT_SCAN:
+        return True
+    from_lines_nm = np.abs(scan.indicated_nm - np.append(search.expected_nm, peak.place_nm)[:, None]).min(axis=0)
+    beside = scan.signal[from_lines_nm > 1.2 * search.bandwidth_nm]
+    return len(beside) < 2 or peak.height > 5 * np.ptp(beside)
+
+
 def _is_clipped(scan: LineScan, peak: Peak) -> bool:
     """Whether the line is saturated, by the instrument's limit or by its flat top."""
     core = np.abs(scan.indicated_nm - peak.place_nm) <= peak.width_nm
@@ -154,7 +177,7 @@ def _window(scan: LineScan, peak: Peak, peaks: list[Peak], bandwidth_nm: float) 
     from_top_nm = np.abs(x - x[peak.index])
     inside = (from_top_nm <= WINDOW_BANDWIDTHS * bandwidth_nm + 1e-9) | (np.abs(np.arange(len(x)) - peak.index) <= 3)
     for other in peaks:
-        if bandwidth_nm < abs(other.place_nm - peak.place_nm) < 4 * bandwidth_nm:
+        if other.height > 0.02 * peak.height and bandwidth_nm < abs(other.place_nm - peak.place_nm) < 4 * bandwidth_nm:
             from_other_nm = np.abs(x - other.place_nm)
             inside &= (from_other_nm >= 1.1 * bandwidth_nm) | (from_top_nm <= np.minimum(bandwidth_nm, from_other_nm))
     return x[inside], scan.signal[inside]
@@ -169,6 +192,8 @@ def _fit(windows: list[tuple[Array, Array]], shape: Shape | Literal["auto"]) -> 
     return [best, *(fit_slit(x, y, best.shape if best else "gaussian") for x, y in windows[1:])]
 
 
-def _is_a_line(fit: SlitFit, bandwidth_nm: float, named: bool) -> bool:
-    """Tells a line from a bump of noise and, among listed lines, from a hot pixel or a blend with an unlisted one."""
-    return fit.height > 5 * fit.residual_sd and (named or 1 / 3 < fit.fwhm_nm / bandwidth_nm < 2)
+def _is_a_line(fit: SlitFit, search: _Search, named: bool) -> bool:
+    """Tells a line from a bump of noise or a hot pixel and, among listed lines, from a blend with an unlisted one."""
+    # A short scan has not shown its noise elsewhere, so the residuals alone must tell.
+    clear = 10 if max(len(scan.signal) for scan in search.scans) < SHORT_SCAN else 5
+    return fit.height > clear * fit.residual_sd and 1 / 3 < fit.fwhm_nm / search.bandwidth_nm < (4 if named else 2)

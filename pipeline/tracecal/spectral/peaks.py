@@ -10,6 +10,10 @@ from tracecal.spectral.slit import Array, half_height_points
 
 CLEAR_OF_NOISE = 10
 """A maximum counts from this many times the noise. Noise alone reaches about seven, from trough to crest."""
+SHORT_SCAN = 25
+"""With fewer points than this a scan is mostly line, and does not show its noise."""
+FARTHEST_NM = 20.0
+"""The largest error of a scale that is looked for."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class Peak:
 
 def noise_of(signal: Array) -> float:
     """The noise's standard deviation, from the smallest second differences, which lines leave untouched."""
-    if len(signal) < 15:
+    if len(signal) < SHORT_SCAN:
         return 0.0
     # For normal noise, a quarter of the second differences are smaller than 0.3186 sqrt(6) sigma.
     return float(np.quantile(np.abs(np.diff(signal, 2)), 0.25) / (0.3186 * np.sqrt(6)))
@@ -57,7 +61,7 @@ def find_peaks(scan: LineScan, bandwidth_nm: float) -> list[Peak]:
     # A reading in whole digits can sit still for many points, and one digit is then no line.
     steps = np.diff(np.unique(y))
     digit = steps.min() if len(steps) >= 30 or (len(steps) < len(y) / 10 and steps.size) else 0.0
-    floor = max(digit / 2, 1e-6 * np.ptp(y))
+    floor = max(digit / 2, (1e-2 if len(y) < SHORT_SCAN else 1e-6) * np.ptp(y))
     tops, _ = dsp.find_peaks(y, distance=max(1, reach // 16))
     lowest = minimum_filter1d(y, 2 * reach + 1, mode="nearest")[tops]
     peaks = []
@@ -82,11 +86,31 @@ def expected_places_nm(lines_nm: Array, peaks_nm: Array, bandwidth_nm: float, vo
     A scale that is off by more than a bandwidth puts a line nearer to its neighbour's place than to its own. The
     pattern of all the lines tells them apart. `voting` marks the lines that the scans should show.
     """
-    voters_nm, peaks_nm = lines_nm[voting], np.sort(peaks_nm)
+    peaks_nm = np.sort(peaks_nm)
     peaks_nm = peaks_nm[np.diff(peaks_nm, prepend=-np.inf) > bandwidth_nm / 4]
-    line, peak = np.nonzero(np.abs(peaks_nm - voters_nm[:, None]) <= max(4 * bandwidth_nm, 5.0))
+    near_nm, near_count = _best_pattern(lines_nm, peaks_nm, bandwidth_nm, voting)
+    offsets_nm = (peaks_nm - lines_nm[voting, None]).ravel()
+    far_nm = offsets_nm[(np.abs(offsets_nm) > _reach_nm(bandwidth_nm)) & (np.abs(offsets_nm) <= FARTHEST_NM)]
+    if not far_nm.size:
+        return near_nm
+    shift_nm = far_nm[np.sum(np.abs(far_nm - far_nm[:, None]) <= bandwidth_nm / 2, axis=1).argmax()]
+    shifted_nm, count = _best_pattern(lines_nm + shift_nm, peaks_nm, bandwidth_nm, voting)
+    # So large an error is unlikely, and must explain clearly more.
+    return shifted_nm if count >= max(3, near_count + 2, 1.3 * near_count) else near_nm
+
+
+def _reach_nm(bandwidth_nm: float) -> float:
+    return max(4 * bandwidth_nm, 5.0)
+
+
+def _best_pattern(
+    lines_nm: Array, peaks_nm: Array, bandwidth_nm: float, voting: NDArray[np.bool_]
+) -> tuple[Array, int]:
+    """The lines' places under a small offset and stretch, and how many peaks those explain."""
+    voters_nm = lines_nm[voting]
+    line, peak = np.nonzero(np.abs(peaks_nm - voters_nm[:, None]) <= _reach_nm(bandwidth_nm))
     if not line.size:
-        return lines_nm
+        return lines_nm, 0
     nearest_first = np.argsort(np.abs(peaks_nm[peak] - voters_nm[line]))[:80]
     at_nm, off_nm = voters_nm[line][nearest_first], (peaks_nm[peak] - voters_nm[line])[nearest_first]
 
@@ -103,4 +127,5 @@ def expected_places_nm(lines_nm: Array, peaks_nm: Array, bandwidth_nm: float, vo
     # Any two peaks fit some stretch, so it has to explain more. Among equals, the smaller error is the likelier.
     size = np.abs(offsets_nm[:, voting]).mean(axis=1)
     score = explained.sum(axis=1) - 1.0 * (slope != 0) - size / (1 + size.max())
-    return lines_nm + offsets_nm[np.argmax(score)]
+    best = np.argmax(score)
+    return lines_nm + offsets_nm[best], int(explained[best].sum())

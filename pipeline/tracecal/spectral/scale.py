@@ -1,5 +1,6 @@
 """The correction of the wavelength scale, and the scale's uncertainty."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,12 +34,13 @@ class Scale:
             return indicated_nm
         return indicated_nm - polynomial.polyval(np.clip(indicated_nm, *self.span_nm), self.coefficients)
 
-    def indicated_nm(self, corrected_nm: Array) -> Array:
-        """The inverse of `corrected_nm`. The correction changes so slowly that each step gains some digits."""
-        indicated_nm = corrected_nm
-        for _ in range(12):
-            indicated_nm = indicated_nm + corrected_nm - self.corrected_nm(indicated_nm)
-        return indicated_nm
+
+def inverted(correct: Callable[[Array], Array], corrected_nm: Array) -> Array:
+    """The indicated wavelengths that give these. A correction changes so slowly that each step gains some digits."""
+    indicated_nm = corrected_nm
+    for _ in range(12):
+        indicated_nm = indicated_nm + corrected_nm - correct(indicated_nm)
+    return indicated_nm
 
 
 def uncalibrated_scale(accuracy_nm: float) -> Scale:

@@ -64,6 +64,14 @@ class Certified:
         emissivity = CubicSpline(self.wavelength_nm, np.log(self.value / planck(self.wavelength_nm, temperature_k)))
         return np.exp(emissivity(wavelength_nm)) * planck(wavelength_nm, temperature_k)
 
+    def is_doubtful_at(self, wavelength_nm: Array) -> NDArray[np.bool_]:
+        """Where the certified points are too far apart for the interpolation to be trusted to its uncertainty."""
+        if len(self.value) < 4 or self._temperature_k():
+            return np.zeros(len(wavelength_nm), bool)
+        return differs_from_spline(
+            self.wavelength_nm, self.value, self._inside(wavelength_nm), 2 * self.relative_u_at(wavelength_nm)
+        )
+
     def relative_slope_per_nm(self, wavelength_nm: Array) -> Array:
         low_nm, high_nm = (np.clip(wavelength_nm + step, *self.wavelength_nm[[0, -1]]) for step in (-0.5, 0.5))
         return np.log(self.values_at(high_nm) / self.values_at(low_nm)) / np.maximum(high_nm - low_nm, SAME_NM)
@@ -77,8 +85,11 @@ class Certified:
         """The temperature of the Planck curve that fits, if this is an incandescent lamp."""
         if self.spectrum == "other":
             return None
+        # A glass bulb cuts off the ultraviolet, so the rest decides where there is enough of it.
+        judged = self.wavelength_nm >= min(400.0, self.wavelength_nm[max(-len(self.value), -4)])
+        wavelength_nm, value = self.wavelength_nm[judged], self.value[judged]
         # In Wien's approximation ln(E lambda^5) is a straight line in 1/lambda.
-        x, y = 1 / self.wavelength_nm, np.log(self.value * self.wavelength_nm**5)
+        x, y = 1 / wavelength_nm, np.log(value * wavelength_nm**5)
         slope = np.polyfit(x, y, 1)[0]
         if slope >= 0:
             return None
@@ -86,10 +97,18 @@ class Certified:
         if self.spectrum == "incandescent":
             return temperature_k
         # Emissivity and the bulb bend a real lamp away from Planck's curve, but only slowly.
-        log_emissivity = np.log(self.value / planck(self.wavelength_nm, temperature_k))
+        log_emissivity = np.log(value / planck(wavelength_nm, temperature_k))
         trend = np.polynomial.Polynomial.fit(x, log_emissivity, min(3, len(x) - 1))
         smooth = np.ptp(log_emissivity) < 1.0 and np.abs(log_emissivity - trend(x)).max() < 0.1
-        return temperature_k if 1500 < temperature_k < 4000 and smooth else None
+        return temperature_k if 800 < temperature_k < 4000 and smooth else None
+
+
+def differs_from_spline(x: Array, y: Array, between: Array, relative_limit: Array) -> NDArray[np.bool_]:
+    """Where a shape-preserving cubic and a spline of the logarithm, which are equally plausible, disagree."""
+    from scipy.interpolate import CubicSpline, PchipInterpolator
+
+    difference = np.abs(np.log(PchipInterpolator(x, y)(between)) - CubicSpline(x, np.log(y))(between))
+    return (relative_limit > 0) & (difference > relative_limit)
 
 
 def planck(wavelength_nm: Array, temperature_k: float) -> Array:

@@ -1,5 +1,6 @@
 """Doing a batch of an instrument's measurements: read, calibrate, and stage the files that hold them."""
 
+import contextlib
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -69,16 +70,28 @@ class BatchWork:
 
         moves: dict[str, tuple[Move, ...]] = {}
         for file, items in by_file.items():
-            new = {item: record for item in items if (record := done.records[item])}
+            tables = self._calibrate(done, items, readings)
+            new = {item: record for item in items if (record := done.records[item]) and record.is_current}
             revisions = {item: str(record.revision) for item, record in new.items()}
-            tables = calibrate([reading for item in new for reading in readings[item]], revisions)
             tables |= {"inputs": self._inputs(new)} if new else {}
-            replaced = {
-                item: str(self.old[item].revision) for item in items if item in self.old and self.old[item].file
-            }
+            going = [item for item in items if item in self.old and (item in new or item in self.removed)]
+            replaced = {item: str(self.old[item].revision) for item in going if self.old[item].file}
             moves |= rewrite(done.staged, self.site.run, file, replaced, tables, revisions)
         done.changes = [change_of(i, self.old.get(i), new, moves.get(i, ())) for i, new in done.records.items()]
         return done
+
+    def _calibrate(self, done: Done, items: list[str], readings: Mapping[str, list[Reading]]) -> dict[str, pa.Table]:
+        """All together. If that meets a case that it does not handle, the items at fault fail and the rest are done."""
+        revisions = {item: str(record.revision) for item in items if (record := done.records[item])}
+        with contextlib.suppress(Exception):
+            return calibrate([reading for item in revisions for reading in readings[item]], revisions)
+        for item in list(revisions):
+            try:
+                calibrate(readings[item], revisions)
+            except Exception as error:
+                done.records[item] = self._failed(item, AGAIN, explain(error, item, done)[0])
+                del revisions[item]
+        return calibrate([reading for item in revisions for reading in readings[item]], revisions)
 
     def _read_all(self, done: Done) -> dict[str, list[Reading]]:
         """Fills in each item's record, and returns the readings of those that can be calibrated."""

@@ -9,21 +9,41 @@ import pyarrow as pa
 from tracecal.errors import InputError
 from tracecal.store.changes import CHANGES, Change, Move
 from tracecal.store.layout import EMPTY, ITEMS, TABLES, Layout, history_name
-from tracecal.store.ledger import AGAIN, Ledger, Record
+from tracecal.store.ledger import AGAIN, Ledger
 from tracecal.store.parquet import stamped_format, stored_schema, with_revision
 from tracecal.store.transaction import Staged
 
 ITEMS_FILE = "items.parquet"
 
 
-def forget_missing(layout: Layout, ledger: Ledger) -> dict[str, set[str]]:
-    """Has every item redone that shares a result file that was deleted. Returns each table's files."""
-    files = {table: set(layout.files(table)) for table in TABLES}
+def forget_missing(layout: Layout, ledger: Ledger) -> tuple[dict[str, set[str]], list[str]]:
+    """Has every item redone that shares a deleted or damaged file. Returns the sound files, and the damaged."""
+    files, damaged = {table: set(layout.files(table)) for table in TABLES}, []
+    for path, size in ledger.sizes.items():
+        table, _, name = path.partition("/")
+        if name in files[table] and (layout.root / path).stat().st_size != size:
+            files[table].remove(name)
+            damaged.append(path)
     missing = {file for table, file in _files_in_use(ledger) if file not in files[table]}
     for item, record in ledger.records.items():
         if record.file in missing:
-            ledger.records[item] = Record(record.kind, AGAIN, "failed", "its results are missing", record.instrument)
-    return files
+            left = [table for table in record.tables if record.file in files[table]]
+            ledger.records[item] = record._replace(attempt=AGAIN, tables=left)
+    return files, damaged
+
+
+def set_aside(staged: Staged, damaged: Sequence[str], run: int) -> None:
+    for path in damaged:
+        staged.copy(path, f"{staged.layout.private.name}/damaged/run-{run:06d}-{path.replace('/', '-')}.bad")
+        staged.deletions.append(path)
+
+
+def note_sizes(staged: Staged, ledger: Ledger) -> None:
+    for path in staged.deletions:
+        ledger.sizes.pop(path, None)
+    for path, name in staged.moves.items():
+        if path.partition("/")[0] in TABLES:
+            ledger.sizes[path] = (staged.layout.staging / name).stat().st_size
 
 
 def retire_strays(staged: Staged, ledger: Ledger, files: Mapping[str, set[str]], run: int) -> None:

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from tracecal.procedures.tables import INSTRUMENT, INTEGER, ITEM, NUMBER, TEXT, TIME, Column, TableSpec
 from tracecal.spectral.slit import Array
-from tracecal.store.ledger import Record
+from tracecal.store.ledger import AGAIN, Record
 
 CHANGES = TableSpec(
     "changes",
@@ -19,7 +19,7 @@ CHANGES = TableSpec(
         Column("time", TIME, "When, on the computer's clock"),
         *(ITEM, Column("kind", TEXT, "job or measurement"), INSTRUMENT),
         Column("job", TEXT, "The job itself, or the measurement's calibration"),
-        Column("change", TEXT, "new, changed, removed or failed"),
+        Column("change", TEXT, "new, changed, removed, failed, or warned: its rows stand, with a new warning"),
         Column("cause", TEXT, "Which inputs differ"),
         Column("previous_revision", TEXT, "The revision that went into the history"),
         Column("table", TEXT, "The table that the following columns are about"),
@@ -56,7 +56,7 @@ class Change:
     kind: str
     instrument: str | None
     job: str | None
-    change: Literal["new", "changed", "removed", "failed"]
+    change: Literal["new", "changed", "removed", "failed", "warned"]
     cause: str
     previous_revision: str | None
     revision: str | None
@@ -73,7 +73,16 @@ def change_of(item: str, old: Record | None, new: Record | None, moves: tuple[Mo
         return Change(*about, "failed", new.message or "", None, new.revision)
     if old is None or before is None:
         return Change(*about, "new", "it is new" if old is None else "it can be done now", None, new.revision)
-    return Change(*about, "changed", cause_of(item, old, new.inputs), before, new.revision, moves)
+    cause = cause_of(item, old, new.inputs)
+    if old.is_current and old.has_failed != new.has_failed:
+        cause += "; it fails a check now" if new.has_failed else "; it passes its checks now"
+    return Change(*about, "changed", cause, before, new.revision, moves)
+
+
+def warning_of(item: str, record: Record) -> Change:
+    return Change(
+        item, record.kind, record.instrument, record.job, "warned", str(record.message), None, record.revision
+    )
 
 
 def cause_of(item: str, old: Record, inputs: dict[str, str]) -> str:
@@ -85,7 +94,9 @@ def cause_of(item: str, old: Record, inputs: dict[str, str]) -> str:
     causes += [f"{named(path)} is no longer used" for path in old.inputs if path not in inputs]
     if len(causes) > 6:
         causes[5:] = [f"{len(causes) - 5} more inputs differ"]
-    return "; ".join(causes) or ("it can be read again" if old.state == "stale" else "the method's version changed")
+    if causes or old.state == "stale":
+        return "; ".join(causes) or "it can be read again"
+    return "a result file was missing or damaged" if old.attempt == AGAIN else "the method's version changed"
 
 
 def moves_in(spec: TableSpec, old: pa.Table, new: pa.Table) -> Iterator[Move]:

@@ -6,8 +6,9 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, as_completed
 from pathlib import Path
+from typing import Any
 
 from tracecal.errors import TracecalError
 from tracecal.store.summary import Summary
@@ -66,13 +67,25 @@ def process_pool(workers: int) -> Iterator[ProcessPoolExecutor | None]:
         yield None
         return
     # A forked worker would inherit the lock on the results, and hold it after its parent was killed.
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), initializer=_start_worker)
+    pool = _Pool(workers, multiprocessing.get_context("spawn"), initializer=_start_worker)
     try:
         yield pool
     except BrokenExecutor:
         raise TracecalError("a worker process died. What was done is kept, and the next run does the rest.") from None
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+class _Pool(ProcessPoolExecutor):
+    def submit(self, *work: Any, **options: Any) -> Future[Any]:
+        """A worker inherits the blocked Ctrl-C, which would else reach it before it has learnt to ignore that."""
+        if not hasattr(signal, "pthread_sigmask"):
+            return super().submit(*work, **options)
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            return super().submit(*work, **options)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _start_worker() -> None:

@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from tracecal.errors import InputError
-from tracecal.lab.folder import File, UnreadableError, is_litter, read_file
+from tracecal.lab.folder import File, UnreadableError, is_litter, is_misnamed, misnamed, read_file
 from tracecal.procedures.inbox import VERSION
 from tracecal.procedures.inbox.calibrator import read_scans
 from tracecal.procedures.inbox.recipes import Settings
@@ -19,7 +19,7 @@ class ChangingError(Exception):
     """A file changed while it was read. It waits for the next run."""
 
 
-def list_inbox(lab: Path) -> dict[str, dict[str, os.stat_result]]:
+def list_inbox(lab: Path, notices: list[str]) -> dict[str, dict[str, os.stat_result]]:
     """The status of each file by its path, for each instrument. Files outside an instrument's folder are under ""."""
     found: dict[str, dict[str, os.stat_result]] = {}
     folders = [("inbox", "")]
@@ -38,10 +38,16 @@ def list_inbox(lab: Path) -> dict[str, dict[str, os.stat_result]]:
             if is_litter(name) or name.endswith(_UNFINISHED) or name in ("readme", "readme.md", "readme.txt"):
                 continue
             try:
-                if entry.is_dir(follow_symlinks=not instrument):
+                if is_misnamed(name):
+                    notices.append(str(misnamed(f"{folder}/{entry.name}")))
+                elif entry.is_dir(follow_symlinks=not instrument):
                     folders.append((f"{folder}/{entry.name}", instrument or entry.name))
                 elif entry.is_file():
                     found.setdefault(instrument, {})[f"{folder}/{entry.name}"] = entry.stat()
+                elif not instrument and entry.is_symlink():
+                    raise UnreadableError(f"{folder}/{entry.name}", "the folder that it links to is not there.")
+                else:
+                    notices.append(f"{folder}/{entry.name}: it is passed over, for it is no plain file or folder.")
             except FileNotFoundError:
                 continue
     return {instrument: dict(sorted(files.items())) for instrument, files in sorted(found.items())}

@@ -9,9 +9,11 @@ from pathlib import Path
 from tracecal.errors import InputError
 from tracecal.lab.folder import Folder
 from tracecal.lab.jobs import JobEntry
+from tracecal.procedures import spectroradiometer
 from tracecal.procedures.inbox import VERSION
 from tracecal.procedures.inbox.choice import Candidate, State
 from tracecal.procedures.inbox.recipes import Dark, Inbox, Recipe, Settings
+from tracecal.procedures.registry import PROCEDURES
 from tracecal.store.inbox_files import ChangingError, list_inbox, look_into, read_steadily, read_with, signature_of
 from tracecal.store.job_plan import Due
 from tracecal.store.layout import digest, revision_of
@@ -40,7 +42,8 @@ class InboxPlan:
 
 
 def plan_inbox(folder: Folder, entries: Mapping[str, JobEntry], ledger: Ledger) -> InboxPlan:
-    plan, listed = InboxPlan(), list_inbox(folder.root)
+    plan = InboxPlan()
+    listed = list_inbox(folder.root, plan.notices)
     known: dict[str, list[str]] = {name: [] for name in listed}
     for item, record in ledger.records.items():
         if record.kind == "measurement":
@@ -121,7 +124,8 @@ def _open_inbox(
         plan.seen |= {path: ledger.seen[path] for path in files if path in ledger.seen}
         return error, {path: s for path, s in files.items() if path in ledger.records or path not in ledger.seen}
 
-    inbox, exports = Inbox(settings, _candidates(name, entries, ledger.records), [], {}), {}
+    orphans = _orphans(folder, entries, ledger.records)
+    inbox, exports = Inbox(settings, _candidates(name, entries, ledger.records), orphans, [], {}), {}
     for path, status in files.items():
         if settings.is_dark(path):
             _add_dark(folder.root, inbox, path, status, ledger, plan)
@@ -158,3 +162,16 @@ def _candidates(instrument: str, entries: Mapping[str, JobEntry], records: Mappi
         if instrument in (entry.instrument, record.instrument):
             candidates.append(Candidate.of(entry, state, record.revision or ""))
     return candidates
+
+
+def _orphans(folder: Folder, entries: Mapping[str, JobEntry], records: Mapping[str, Record]) -> list[JobEntry]:
+    instruments, of_other_kinds = (
+        folder.toml_files("instruments"),
+        PROCEDURES.keys() - {spectroradiometer.PROCEDURE.name},
+    )
+    return [
+        entry
+        for name, entry in entries.items()
+        if not records[name].is_current and entry.procedure not in of_other_kinds
+        if entry.instrument not in instruments and records[name].instrument not in instruments
+    ]

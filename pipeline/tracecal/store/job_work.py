@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from tracecal.errors import InputError
 from tracecal.lab.folder import Folder
-from tracecal.lab.jobs import JobEntry, job_folder, job_path
+from tracecal.lab.jobs import JobEntry, job_folder
 from tracecal.lab.sections import suggestion, validate
 from tracecal.procedures.interface import AnyProcedure, JobContext, OtherJob, Outcome
 from tracecal.procedures.registry import PROCEDURES
@@ -41,9 +41,17 @@ class Gathered:
     def revision(self, records: Mapping[str, Record]) -> str:
         return revision_of(self.procedure.name, self.procedure.version, self.hashes(records))
 
+    def substance(self, records: Mapping[str, Record]) -> str:
+        parts = {path: sha256 for path, (role, sha256) in self.context.inputs.items() if role != "instrument"}
+        for name, instrument in self.context.instruments.items():
+            parts[name] = instrument.model_dump_json(exclude={"inbox"}, exclude_defaults=True)
+        for name in self.context.needed_jobs:
+            parts[job_folder(name)] = records[name].substance if records[name].is_current else "unreadable"
+        return revision_of(self.procedure.name, self.procedure.version, parts)
+
 
 def gather(folder: Folder, entries: Mapping[str, JobEntry], name: str) -> Gathered:
-    file = folder.read(job_path(name))
+    file = folder.read(folder.locate("job.toml", job_folder(name)))
     content = file.toml()
     kind = content.get("procedure")
     if not isinstance(kind, str) or kind not in PROCEDURES:
@@ -146,6 +154,7 @@ class JobWork:
             inputs=hashes,
             file=f"{file_name(self.name)}.parquet",
             tables=list(tables),
+            substance=gathered.substance(self.records),
         )
         return record, tables
 

@@ -33,6 +33,8 @@ class Record(NamedTuple):
     """The name of its file in each of `tables`."""
     tables: list[str] = []  # noqa: RUF012
     rows: int = 0
+    substance: str = ""
+    """Like a job's revision, but blind to its instruments' comments and [inbox], on which no result depends."""
 
     @property
     def is_current(self) -> bool:
@@ -63,6 +65,8 @@ class Seen(NamedTuple):
 class Ledger:
     records: dict[str, Record] = field(default_factory=dict)
     seen: dict[str, Seen] = field(default_factory=dict)
+    sizes: dict[str, int] = field(default_factory=dict)
+    """Of each file in the tables, by which one that was cut short or swapped shows."""
     run: int = 0
     """The number of the last run that changed anything."""
     finished: bool = True
@@ -81,6 +85,7 @@ class Ledger:
                     path: Seen(signature, sha256, read_with, [Header(*header) for header in headers], problem)
                     for path, (signature, sha256, read_with, headers, problem) in content["seen"].items()
                 },
+                sizes=content["sizes"],
                 run=content["run"],
                 finished=content["finished"],
             )

@@ -7,7 +7,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from tracecal.errors import InputError
+from tracecal.lab.folder import UnreadableError
 from tracecal.procedures.tables import REVISION, TEXT, TableSpec
 from tracecal.store.layout import FORMAT
 from tracecal.version import VERSION
@@ -72,7 +72,9 @@ def read_rows(path: Path, spec: TableSpec, columns: Sequence[str] | None = None)
         with path.open("rb") as stream:
             return pq.ParquetFile(stream, read_dictionary=packed).read(columns)
     except pa.ArrowInvalid:
-        raise InputError(str(path), "this result file is damaged. Delete it, and the next run redoes it.") from None
+        raise UnreadableError(
+            str(path), "this result file is damaged. Delete it, and the next run redoes it."
+        ) from None
 
 
 def stamped_format(path: Path) -> int | None:

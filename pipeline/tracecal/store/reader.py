@@ -2,6 +2,7 @@
 
 import datetime
 import json
+import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -40,9 +41,18 @@ class Reader:
 
     def __init__(self, results: Path) -> None:
         self.layout = Layout(results.resolve())
+        self._await_commit()
         self.ledger = Ledger.read(self.layout)
         if not self.layout.ledger.exists():
             raise InputError(str(results), "there are no results here. Run `tracecal run` first, with the same --out.")
+
+    def _await_commit(self) -> None:
+        """While there is a journal, some tables are newer than others."""
+        for _ in range(50):
+            if not self.layout.journal.exists():
+                return
+            time.sleep(0.1)
+        raise ItemError(f"{self.layout.root}: a run was cut short while it wrote here. `tracecal run` finishes it.")
 
     @property
     def records(self) -> dict[str, Record]:
@@ -89,7 +99,10 @@ class Reader:
         record = self.with_rows(item)
         if table not in record.tables:
             return stored_schema(TABLES[table]).empty_table()
-        rows = read_rows(self.layout.root / table / record.file, TABLES[table])
+        try:
+            rows = read_rows(self.layout.root / table / record.file, TABLES[table])
+        except FileNotFoundError:
+            raise ItemError(f"the rows of {item} in {table} have been deleted. `tracecal run` redoes them.") from None
         return rows if record.kind == "job" else rows.filter(pc.equal(rows["item"], item))
 
     def job(self, name: str) -> JobResults:
@@ -106,5 +119,13 @@ class Reader:
         """What the uncertainty of the measurements that a job calibrates lacks."""
         if not any(record.kind == "measurement" and record.job == job for record in self.records.values()):
             return []
-        unknown = self.table("scans", job=job)["noise_u"].null_count
-        return [f"noise, in {unknown} of the later spectra ([inbox] blind_nm, or reading_noise)"] if unknown else []
+        scans, details = self.table("scans", job=job), self.job(job)
+        section = details.job.get(str(details.quantity)) or {}
+        counts = {"noise": (scans["noise_u"].null_count, "[inbox] blind_nm, or reading_noise")}
+        has_matrix = any(keys["corrections"]["stray_light"] for keys in details.instruments.values())
+        if section.get("blind_nm") and not has_matrix:
+            counts["stray light"] = (
+                scans["blind_mean_u"].to_pylist().count(0.0),
+                "[inbox] blind_nm; it is not subtracted",
+            )
+        return [f"{name}, in {count} of the later spectra ({key})" for name, (count, key) in counts.items() if count]

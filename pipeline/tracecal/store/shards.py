@@ -39,8 +39,10 @@ def rewrite(
                 staged.copy(path, kept_as)
             elif len(gone):
                 staged.write(kept_as, spec, gone)
-            if parts and len(gone) and spec in (SPECTRA, INTEGRALS):
-                for item, move in (_spectra_moves if spec is SPECTRA else _integral_moves)(gone, parts[0]):
+            if spec in (SPECTRA, INTEGRALS) and len(gone):
+                before = _rows_of(gone, list(revisions))
+                after = _rows_of(parts[0], superseded) if parts else old.slice(0, 0)
+                for item, move in (_spectra_moves if spec is SPECTRA else _integral_moves)(before, after):
                     moves[item] = (*moves.get(item, ()), move)
             parts.insert(0, _rows_of(old, list(replaced), invert=True))
         if parts := [part for part in parts if len(part)]:
@@ -61,6 +63,8 @@ def _rows_of(rows: pa.Table, items: list[str], *, invert: bool = False) -> pa.Ta
 
 def _scans(rows: pa.Table) -> dict[tuple[str, str], tuple[Array, Array, Array]]:
     """The wavelengths, values and expanded uncertainties of each scan, whose rows lie together."""
+    if not len(rows):
+        return {}
     item, scan = (rows[name].unify_dictionaries().combine_chunks() for name in ("item", "scan"))
     is_start = np.diff(item.indices.to_numpy(), prepend=-1) | np.diff(scan.indices.to_numpy(), prepend=-1)
     starts = np.flatnonzero(is_start).tolist()
@@ -76,16 +80,21 @@ def _scans(rows: pa.Table) -> dict[tuple[str, str], tuple[Array, Array, Array]]:
 
 
 def _spectra_moves(old: pa.Table, new: pa.Table) -> Iterator[tuple[str, Move]]:
-    later = _scans(new)
-    for (item, scan), (wavelength_nm, before, before_u) in _scans(old).items():
-        if (item, scan) not in later:
+    earlier, later = _scans(old), _scans(new)
+    renamed = dict(sorted(later.keys() - earlier.keys()))
+    for (item, scan), (wavelength_nm, before, before_u) in earlier.items():
+        now = later.get((item, scan)) or later.get((item, renamed.pop(item, "")))
+        if now is None:
             yield item, Move(SPECTRA.name, f"scan {scan}", lost=len(before))
             continue
-        new_nm, after, after_u = later[item, scan]
-        if not np.array_equal(new_nm, wavelength_nm):
+        new_nm, after, after_u = now
+        more = int(np.isfinite(after).sum() - np.isfinite(before).sum())
+        if moved_grid := not np.array_equal(new_nm, wavelength_nm):
             after, after_u = (np.interp(wavelength_nm, new_nm, y, np.nan, np.nan) for y in (after, after_u))
-        if found := largest_move(SPECTRA, before, before_u, after, after_u):
-            yield item, Move(SPECTRA.name, f"scan {scan}, wavelength_nm {wavelength_nm[found[0]]:g}", **found[1])  # type: ignore[arg-type]
+        index, numbers = largest_move(SPECTRA, before, before_u, after, after_u) or (0, {})
+        numbers |= {"gained": max(more, 0), "lost": max(-more, 0)} if moved_grid and (numbers or more) else {}
+        if numbers:
+            yield item, Move(SPECTRA.name, f"scan {scan}, wavelength_nm {wavelength_nm[index]:g}", **numbers)  # type: ignore[arg-type]
 
 
 def _integral_moves(old: pa.Table, new: pa.Table) -> Iterator[tuple[str, Move]]:
@@ -96,8 +105,10 @@ def _integral_moves(old: pa.Table, new: pa.Table) -> Iterator[tuple[str, Move]]:
             found.setdefault(item, {})[f"scan {scan}, band {band}"] = value, expanded_u
         return found
 
-    later = by_item(new)
-    for item, before in by_item(old).items():
-        after = [later.get(item, {}).get(place, (np.nan, np.nan)) for place in before]
-        if found := largest_move(INTEGRALS, *np.array(list(before.values())).T, *np.array(after).T):
-            yield item, Move(INTEGRALS.name, list(before)[found[0]], **found[1])  # type: ignore[arg-type]
+    earlier, later = by_item(old), by_item(new)
+    for item in earlier | later:
+        sides = earlier.get(item, {}), later.get(item, {})
+        places = list(sides[0] | sides[1])
+        before, after = (np.array([side.get(place, (np.nan, np.nan)) for place in places]).T for side in sides)
+        if found := largest_move(INTEGRALS, *before, *after):
+            yield item, Move(INTEGRALS.name, places[found[0]], **found[1])  # type: ignore[arg-type]

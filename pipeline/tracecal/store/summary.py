@@ -38,8 +38,10 @@ class Summary:
         return {name: getattr(self, name) for name in ("processed", "unchanged", "failed", "removed")}
 
 
-def summarise(records: Mapping[str, Record], done: Mapping[str, str], notices: Sequence[str], results: Path) -> Summary:
-    """`done` holds the kind of change of each item that the run worked on."""
+def summarise(
+    records: Mapping[str, Record], done: Mapping[str, str], warned: Sequence[str], notices: Sequence[str], results: Path
+) -> Summary:
+    """`done` holds the kind of change of each item that the run worked on, `warned` others with a new warning."""
     failed = sum(record.has_failed for record in records.values())
     processed = [item for item in done if item in records and not records[item].has_failed]
     return Summary(
@@ -49,7 +51,7 @@ def summarise(records: Mapping[str, Record], done: Mapping[str, str], notices: S
         removed=sum(change == "removed" for change in done.values()),
         results=results,
         jobs=tuple(sorted(item for item in processed if records[item].kind == "job")),
-        findings=findings_in(records, done),
+        findings=findings_in(records, [*done, *warned]),
         notices=tuple(notices),
     )
 

@@ -23,6 +23,8 @@ class Trace:
     revision: str
     is_current: bool
     """False for a revision that is in the history."""
+    problem: str | None
+    """Why the item is stale or failed, if it is."""
     files: list[Input]
     jobs: list["Trace"]
     """The jobs whose results it used."""
@@ -52,4 +54,5 @@ def _trace(reader: Reader, item: str, revision: str) -> Trace:
             files.append(Input(item, row["path"], row["role"], row["sha256"], numbers.get(row["path"])))
         elif row["sha256"] != "unreadable":
             jobs.append(_trace(reader, row["path"].split("/")[1], row["sha256"]))
-    return Trace(item, revision, is_current, files, jobs)
+    problem = f"{record.state}: {record.message}" if record and is_current and record.has_failed else None
+    return Trace(item, revision, is_current, problem, files, jobs)

@@ -15,6 +15,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from tracecal.errors import InputError
 from tracecal.procedures.tables import TableSpec
 from tracecal.store.layout import FORMAT, Layout
 from tracecal.store.parquet import write_rows
@@ -70,6 +71,10 @@ def roll_forward(layout: Layout) -> None:
         journal = json.loads(layout.journal.read_bytes())
     except FileNotFoundError:
         return
+    except ValueError:
+        raise InputError(
+            str(layout.journal), "it is damaged. Delete it: the next run redoes what is missing."
+        ) from None
     layout.require_format(journal["format"])
     for destination, name in journal["moves"].items():
         if (layout.staging / name).exists():

@@ -1,5 +1,6 @@
 """Stored factors and spectra as uncertain arrays, with the sources of error that they share."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,11 +9,12 @@ from numpy.typing import ArrayLike
 from tracecal.errors import TracecalError
 from tracecal.lab.jobs import job_folder
 from tracecal.lab.sections import suggestion
-from tracecal.procedures.inbox.calibrator import factor_at
+from tracecal.procedures.inbox.calibrator import corrected_nm, factor_at
 from tracecal.procedures.spectroradiometer.basis import SI_UNITS
 from tracecal.procedures.spectroradiometer.calibration import Calibration
 from tracecal.spectral.integrals import Band, integral
 from tracecal.spectral.measurement import ReadingErrors
+from tracecal.spectral.scale import inverted
 from tracecal.spectral.slit import Array
 from tracecal.store.reader import Reader
 from tracecal.uncertainty import Uncertain, loads
@@ -31,7 +33,7 @@ class UncertainSpectrum:
 
 
 def load_factors(reader: Reader, job: str, wavelength_nm: ArrayLike | None = None) -> UncertainSpectrum:
-    calibration = _calibration(reader, reader.find(job, "job"))
+    calibration = _calibration(reader, _find(reader, job, "job"))
     curve, unit = calibration.curve, calibration.basis.factor_unit(calibration.quantity)
     if wavelength_nm is None:
         return UncertainSpectrum(curve.wavelength_nm, curve.factor, unit)
@@ -40,7 +42,7 @@ def load_factors(reader: Reader, job: str, wavelength_nm: ArrayLike | None = Non
 
 
 def load_spectrum(reader: Reader, item: str, scan: str | None = None) -> UncertainSpectrum:
-    item = reader.find(item, "measurement")
+    item = _find(reader, item, "measurement")
     scans = {row["scan"]: row for row in reader.rows(item, "scans").to_pylist()}
     if scan is None and len(scans) == 1:
         (scan,) = scans
@@ -55,7 +57,8 @@ def load_spectrum(reader: Reader, item: str, scan: str | None = None) -> Uncerta
     rows = reader.rows(item, "spectra")
     own = np.array([name == scan for name in rows["scan"].to_pylist()])
     wavelength_nm, values = (rows[name].to_numpy()[own] for name in ("wavelength_nm", "value"))
-    factor = factor_at(earlier.scale.indicated_nm(wavelength_nm), earlier, later, row["weight"])
+    jobs = earlier, later, row["weight"]
+    factor = factor_at(inverted(lambda indicated_nm: corrected_nm(indicated_nm, *jobs), wavelength_nm), *jobs)
     if row["signal"]:
         signal = loads(row["signal"])["signal"]
     else:
@@ -63,6 +66,13 @@ def load_spectrum(reader: Reader, item: str, scan: str | None = None) -> Uncerta
         errors = ReadingErrors(noise_dof=row["noise_dof"], **sizes)
         signal = errors.added_to((values / factor.value)[None], key=f"{item}/{row['revision']}/{scan}")[0]
     return UncertainSpectrum(wavelength_nm, (factor * signal).with_value(values), SI_UNITS[earlier.quantity])
+
+
+def _find(reader: Reader, name: str, kind: str) -> str:
+    item = reader.find(name, kind)
+    if (record := reader.with_rows(item)).has_failed:
+        warnings.warn(f"{item} is {record.state}: {record.message}", stacklevel=4)
+    return item
 
 
 def _calibration(reader: Reader, job: str) -> Calibration:

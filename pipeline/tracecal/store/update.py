@@ -10,18 +10,11 @@ import filelock
 
 from tracecal.errors import InputError
 from tracecal.lab.folder import Folder
-from tracecal.lab.jobs import job_path, list_jobs
+from tracecal.lab.jobs import list_jobs, not_jobs
 from tracecal.lab.laboratory import read_laboratory
+from tracecal.store import bookkeeping
 from tracecal.store.batches import batches
-from tracecal.store.bookkeeping import (
-    ITEMS_FILE,
-    forget_missing,
-    retire_strays,
-    stage_changes,
-    stage_empty_tables,
-    stage_items,
-)
-from tracecal.store.changes import Change
+from tracecal.store.changes import Change, warning_of
 from tracecal.store.inbox_plan import plan_inbox
 from tracecal.store.job_plan import job_waves
 from tracecal.store.job_work import CIRCULAR, JobWork
@@ -39,10 +32,7 @@ def updating(lab: Path, results: Path, on_wait: Callable[[], None] = lambda: Non
     """The one update of these results. If another is under way, this calls `on_wait` and waits for it."""
     folder, layout = Folder(lab), Layout(results.resolve())
     read_laboratory(folder)
-    if layout.root == folder.root or any(layout.root.is_relative_to(folder.root / name) for name in ("inbox", "jobs")):
-        raise InputError(
-            str(results), "results cannot be kept among the lab's inputs. Give them a folder of their own."
-        )
+    _require_own_folder(layout.root, folder.root, str(results))
     if not layout.private.exists():
         Ledger.read(layout)
     layout.staging.mkdir(parents=True, exist_ok=True)
@@ -64,6 +54,14 @@ def updating(lab: Path, results: Path, on_wait: Callable[[], None] = lambda: Non
         lock.release()
 
 
+def _require_own_folder(results: Path, lab: Path, name: str) -> None:
+    inputs = [lab / folder for folder in ("standards", "instruments", "jobs", "inbox")]
+    if (results / "lab.toml").exists() or any(map(results.is_relative_to, inputs)):
+        raise InputError(name, "results cannot be kept among a lab's inputs. Give them a folder of their own.")
+    if results.is_file():
+        raise InputError(name, "this is a file, and the results need a folder.")
+
+
 class Update:
     """Ask for `next_stage`, do its work in any order and `accept` each result, until it is empty. Then `finish`."""
 
@@ -74,6 +72,7 @@ class Update:
         self._changes: list[Change] = []
         self._done: dict[str, str] = {}
         self._waiting: list[str] = []
+        self._warned: list[str] = []
         self._notices: list[str] = []
         self._committed_at = time.monotonic()
         self._stages = self._plan()
@@ -108,18 +107,15 @@ class Update:
         self._unsaved |= not self._ledger.finished
         self._commit(finished=True)
         notices = [*self._notices, *(f"{path}: it is still being written, and waits." for path in self._waiting)]
-        return summarise(self._ledger.records, self._done, notices, self._layout.root)
+        return summarise(self._ledger.records, self._done, self._warned, notices, self._layout.root)
 
     def _plan(self) -> Iterator[Sequence[Work]]:
         ledger, entries = self._ledger, list_jobs(self._folder)
-        self._notices += [
-            f"jobs/{name}: it is no job, for there is no {job_path(name)}."
-            for name in self._folder.subfolders("jobs")
-            if name not in entries
-        ]
-        files = forget_missing(self._layout, ledger)
-        self._unsaved |= ITEMS_FILE not in files["items"] or not all(files.values())
-        retire_strays(self._staged, ledger, files, self._site.run)
+        self._notices += not_jobs(self._folder, entries)
+        files, damaged = bookkeeping.forget_missing(self._layout, ledger)
+        bookkeeping.set_aside(self._staged, damaged, self._site.run)
+        self._unsaved |= bookkeeping.ITEMS_FILE not in files["items"] or not all(files.values())
+        bookkeeping.retire_strays(self._staged, ledger, files, self._site.run)
         if self._staged.moves:
             self._unsaved = True
             self._commit(finished=False)
@@ -133,6 +129,8 @@ class Update:
         self._unsaved |= bool(plan.amended) or plan.seen != ledger.seen
         ledger.seen = plan.seen
         ledger.records |= plan.amended
+        self._warned = [item for item, record in plan.amended.items() if record.message]
+        self._changes += [warning_of(item, plan.amended[item]) for item in self._warned]
         if works := [work for part in plan.instruments for work in batches(self._site, part, ledger.records)]:
             yield works
 
@@ -142,10 +140,11 @@ class Update:
         ledger, staged = self._ledger, self._staged
         if self._changes or staged.moves:
             ledger.run, ledger.finished = self._site.run, False
-            stage_changes(staged, self._changes, ledger.run, datetime.datetime.now())
+            bookkeeping.stage_changes(staged, self._changes, ledger.run, datetime.datetime.now())
         ledger.finished |= finished
-        stage_items(staged, ledger)
-        stage_empty_tables(staged, ledger)
+        bookkeeping.stage_items(staged, ledger)
+        bookkeeping.stage_empty_tables(staged, ledger)
+        bookkeeping.note_sizes(staged, ledger)
         staged.write_bytes(self._layout.ledger.relative_to(self._layout.root).as_posix(), ledger.to_bytes())
         commit(staged)
         self._staged, self._changes, self._unsaved = Staged(self._layout), [], False

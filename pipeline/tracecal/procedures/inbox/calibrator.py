@@ -78,6 +78,12 @@ def read_scans(file: File, settings: Settings, *, is_dark: bool = False) -> tupl
     return found, [header_of(scan, export) for scan in found]
 
 
+def corrected_nm(indicated_nm: Array, earlier: Calibration, later: Calibration | None, weight: float) -> Array:
+    """Between two calibrations the scale, too, is interpolated in time."""
+    first_nm = earlier.scale.corrected_nm(indicated_nm)
+    return first_nm if later is None else first_nm + weight * (later.scale.corrected_nm(indicated_nm) - first_nm)
+
+
 def factor_at(indicated_nm: Array, earlier: Calibration, later: Calibration | None, weight: float) -> Uncertain:
     """The factors at these points of the instrument. Each calibration finds them on its own corrected scale."""
     first = earlier.curve.for_measurement(earlier.scale.corrected_nm(indicated_nm))
@@ -123,8 +129,8 @@ class Calibrator:
         earlier, later = self._load(choice.job.name), self._load(choice.next_job.name) if choice.next_job else None
         if later and not earlier.basis.agrees_with(later.basis):
             raise InputError(scan.path, f"the jobs {earlier.job} and {later.job} read the lamp in unlike ways.")
-        wavelength_nm = earlier.scale.corrected_nm(scan.indicated_nm)
-        covered = earlier.curve.covers(wavelength_nm)
+        wavelength_nm = corrected_nm(scan.indicated_nm, earlier, later, choice.weight)
+        covered = earlier.curve.covers(earlier.scale.corrected_nm(scan.indicated_nm))
         if later:
             covered &= later.curve.covers(later.scale.corrected_nm(scan.indicated_nm))
         if not covered.any():

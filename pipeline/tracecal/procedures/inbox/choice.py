@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from tracecal.errors import TracecalError
+from tracecal.errors import InputError, TracecalError
 from tracecal.lab.instruments import due_date
 from tracecal.lab.jobs import JobEntry
+from tracecal.lab.sections import validate
 from tracecal.lab.spectral_jobs import SpectralJob
 from tracecal.lab.spectroradiometers import InboxOptions
 
@@ -35,23 +36,28 @@ class Candidate:
     def of(cls, entry: JobEntry, state: State, revision: str) -> "Candidate":
         content = entry.content
         quantity = next((name for name in ("irradiance", "radiance") if name in content), None)
-        # A broken job surely has no factors only if it has lines and no section that could be a misspelt lamp's.
+        is_check = content.get("purpose") == "check" and not quantity
+        if state != "unreadable" or _is_valid(entry):
+            setup = content.get("setup", {})
+            return cls(entry.name, state, revision, entry.date, bool(quantity), is_check, quantity, setup)
+        # The fault is in the job's own file, so that any of its keys may be the mistaken one.
+        lines = content.get("wavelength")
         strange = any(isinstance(content[key], dict) for key in content.keys() - SpectralJob.model_fields.keys())
-        has_factors = bool(quantity) or strange or "wavelength" not in content
-        setup = content.get("setup", {} if state != "unreadable" else None)
-        is_check = content.get("purpose") == "check"
-        setup = setup if isinstance(setup, dict) else None
-        return cls(entry.name, state, revision, entry.date, has_factors and not is_check, is_check, quantity, setup)
+        lines_only = lines and not (quantity or strange or "standard" in str(lines))
+        return cls(entry.name, state, revision, entry.date, not (lines_only or is_check), is_check, None, None)
 
     def suits(self, options: InboxOptions) -> bool:
         if options.quantity and self.quantity and self.quantity != options.quantity:
             return False
-        if self.setup is None:
-            return True
-        wanted = options.setup.stated()
-        if self.state == "unreadable":
-            return all(self.setup.get(key, value) == value for key, value in wanted.items())
-        return wanted.items() <= self.setup.items()
+        return self.setup is None or options.setup.stated().items() <= self.setup.items()
+
+
+def _is_valid(entry: JobEntry) -> bool:
+    try:
+        validate(SpectralJob, entry.content, entry.path)
+    except InputError:
+        return False
+    return True
 
 
 @dataclass(frozen=True)
@@ -75,7 +81,7 @@ def choose(jobs: Sequence[Candidate], options: InboxOptions, months: int, date: 
     _require_alike(earlier)
     chosen = _only([job for job in earlier if job.date == since])
 
-    following, weight = None, 0.0
+    following, weight, until = None, 0.0, date
     if options.between == "interpolate" and date > since:
         later = [job for job in suitable if job.name in good and good[job.name] > date]
         later = [job for job in later if (job.quantity, job.setup) == (chosen.quantity, chosen.setup)]
@@ -90,7 +96,7 @@ def choose(jobs: Sequence[Candidate], options: InboxOptions, months: int, date: 
         for job in jobs
         if job.state != "good"
         and job.date
-        and since <= job.date <= date
+        and since <= job.date <= (until if job.has_factors else date)
         and (job.suits(options) or not job.has_factors)
     ]
     if date > (due := due_date(since, months)):

@@ -31,7 +31,7 @@ class Integrator:
         band, unit = self._integral.band, self._integral.unit
         if self._integral.weights is None:
             low_nm, high_nm = self._chain.wavelength_nm[[0, -1]]
-            flag = f"the calibrated range, {low_nm:.0f} to {high_nm:.0f} nm, does not cover the band"
+            flag = f"the calibrated spectrum, {low_nm:g} to {high_nm:g} nm, does not cover the band or has a hole in it"
             return INTEGRALS.rows(**names, band=band, unit=unit, value=None, u=None, expanded_u=None, flag=flag)
         if self._chain.corrections:
             integral = spectra @ self._weights

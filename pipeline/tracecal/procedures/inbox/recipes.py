@@ -11,7 +11,7 @@ from tracecal.errors import InputError
 from tracecal.formats import Dialect
 from tracecal.lab.folder import File, Folder
 from tracecal.lab.instruments import read_instrument
-from tracecal.lab.jobs import job_folder
+from tracecal.lab.jobs import JobEntry, job_folder
 from tracecal.lab.spectroradiometers import Spectroradiometer
 from tracecal.procedures.inbox.choice import Candidate, Choice, NoCalibrationError, choose
 from tracecal.procedures.inbox.headers import Header
@@ -86,6 +86,8 @@ class Inbox:
 
     settings: Settings
     jobs: list[Candidate]
+    orphans: list[JobEntry]
+    """Unreadable jobs of which it is unknown whose they are."""
     darks: list[Dark]
     bad_darks: dict[str, str]
     """Why each dark that cannot be read cannot, by path."""
@@ -106,9 +108,15 @@ class Inbox:
             choice, dark = self._choice(path, time.date()), None
             inputs |= {job_folder(job.name): job.revision for job in (choice.job, choice.next_job) if job}
             warnings += choice.warnings
+            warnings += [
+                f"the job {job.name} cannot be read, and may be a later calibration of this instrument"
+                for job in self.orphans
+                if job.date is None or (choice.job.date or job.date) <= job.date <= time.date()
+            ]
             if self.settings.instrument.inbox.dark and not header.has_dark:
                 dark = self._nearest_dark(path, time, header.seconds)
                 inputs[dark.path] = dark.sha256
+                warnings += self._twins(dark, header.seconds)
                 warnings += [f"the dark {bad} cannot be read, and may be a nearer one" for bad in self.bad_darks]
             steps.append(Step(time, choice, dark))
         return Recipe(steps, inputs, list(dict.fromkeys(warnings)))
@@ -132,3 +140,12 @@ class Inbox:
             raise InputError(path, " ".join([cause, *list(self.bad_darks.values())[:1]]))
         after = bisect.bisect_left(darks, time, key=lambda dark: dark.measured_at)
         return min(darks[max(0, after - 1) : after + 1], key=lambda dark: abs(dark.measured_at - time))
+
+    def _twins(self, dark: Dark, seconds: float | None) -> list[str]:
+        darks = self._darks_by_time[seconds]
+        first = bisect.bisect_left(darks, dark.measured_at, key=lambda other: other.measured_at)
+        return [
+            f"the darks {dark.path} and {other.path} have the same time, and the first was used"
+            for other in darks[first : first + 2]
+            if other.measured_at == dark.measured_at and other.sha256 != dark.sha256
+        ]

@@ -1,17 +1,19 @@
 """The checks of a spectroradiometer's job. Limits include their ends."""
 
 import datetime
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import fields, replace
 
 import numpy as np
 
 from tracecal.lab.sources import Lamp
 from tracecal.lab.spectral_jobs import RadianceScans
-from tracecal.procedures.interface import Check, OtherJob
+from tracecal.procedures.interface import Check, OtherJob, exceeds
+from tracecal.procedures.spectroradiometer import line_checks
 from tracecal.procedures.spectroradiometer.inputs import Inputs, LampInputs
 from tracecal.procedures.spectroradiometer.response import Response
 from tracecal.procedures.spectroradiometer.wavelength import MeasuredScale
+from tracecal.spectral.detector import stray_light_u
 from tracecal.spectral.exposures import Mask
 from tracecal.spectral.factors import calibration_factor
 from tracecal.spectral.slit import Array
@@ -26,21 +28,18 @@ def all_checks(
     lamp = inputs.lamp
     found = [
         _temperature(inputs.job.ambient.temperature_c),
-        lamp and _certificate(inputs.job.date, lamp),
-        _lines(inputs, scale) if inputs.lines else _no_lines(inputs, other_jobs.values()),
+        _certificate(inputs.job.date, lamp, response) if lamp and response else None,
+        line_checks.lines(inputs, scale) if inputs.lines else line_checks.no_lines(inputs, other_jobs.values()),
         _repeats(inputs, scale, response),
-        _bandwidth(inputs.job.setup.bandwidth_nm, scale),
+        line_checks.bandwidth(inputs.job.setup.bandwidth_nm, scale),
         response and _exposures(response),
         response and _interpolation(inputs.job.method.interpolation_degree, response),
+        response and _spacing(response),
+        response and _blind(response),
         _field_of_view(inputs.job.radiance, inputs.instrument.out_of_field_limit_percent),
         _monte_carlo(response) if response and inputs.job.method.monte_carlo else None,
     ]
     return [check for check in found if check]
-
-
-def _over(value: float, limit: float) -> bool:
-    """Leaves room for binary rounding: 7.903 - 7.900 is a little over 0.003."""
-    return abs(value) > limit * (1 + 1e-9) + 1e-12
 
 
 def _temperature(temperature_c: float | None) -> Check:
@@ -51,64 +50,25 @@ def _temperature(temperature_c: float | None) -> Check:
     return Check("temperature", "fail", f"{temperature_c:g} C is outside 21 to 25 C")
 
 
-def _certificate(date: datetime.date, lamp: LampInputs) -> Check:
+def _certificate(date: datetime.date, lamp: LampInputs, response: Response) -> Check:
     used, certified = lamp.files.section, lamp.source.certificate
     standards = [standard.in_force for standard in (lamp.source, lamp.panel) if standard]
     fail, warn = [standard.expiry(date) for standard in standards], []
     limit_ma = 3 * (used.current_u_ma or 0.0)
-    if used.current_a and certified.current_a and _over(1000 * (used.current_a - certified.current_a), limit_ma):
+    if used.current_a and certified.current_a and exceeds(1000 * (used.current_a - certified.current_a), limit_ma):
         fail.append(
             f"the current, {used.current_a:g} A, is over {limit_ma:g} mA off the certified {certified.current_a:g} A"
         )
+    if not np.any(response.certified.u):
+        warn.append(f"{lamp.source.table.path} gives no uncertainty, so the factors' is far too small")
     if used.burn_hours and used.burn_hours > 100:
         warn.append(f"the lamp has burnt {used.burn_hours:g} h, over 100 h")
     if isinstance(certified, Lamp) and used.distance_mm not in (None, certified.distance_mm):
         warn.append(f"the distance, {used.distance_mm:g} mm, is not the certified {certified.distance_mm:g} mm")
-    if used.voltage_v and certified.voltage_v and _over(used.voltage_v / certified.voltage_v - 1, 0.01):
+    if used.voltage_v and certified.voltage_v and exceeds(used.voltage_v / certified.voltage_v - 1, 0.01):
         warn.append(f"the voltage, {used.voltage_v:g} V, is over 1 % off the certified {certified.voltage_v:g} V")
     numbers = " and ".join(standard.certificate.certificate for standard in standards)
     return Check.of("certificate", f"{numbers} in force on {date}", fail=fail, warn=warn)
-
-
-def _lines(inputs: Inputs, scale: MeasuredScale) -> Check:
-    found_nm, is_check = np.array(list(scale.deviations_nm)), inputs.job.purpose == "check"
-    fail, warn = [], [f"{line.line_nm:g} nm is missing ({line.flag})" for line in scale.lines if line.flag]
-    warn += [
-        f"{line.line_nm:g} nm lies {line.stray_nm:+.1f} nm from where the other lines put it, and may be another line"
-        for line in scale.lines
-        if line.stray_nm
-    ]
-    if len(found_nm) < (1 if is_check else 3):
-        fail.append(f"{len(found_nm)} lines were found, and {'one is' if is_check else 'three are'} needed")
-    if is_check:
-        accuracy_nm = inputs.instrument.wavelength_accuracy_nm or 0.0
-        fail += [
-            f"{line_nm:g} nm is off by {deviation.value:+.2f} nm, beyond the accuracy of {accuracy_nm:g} nm"
-            for line_nm, deviation in scale.deviations_nm.items()
-            if _over(float(deviation.value), accuracy_nm)
-        ]
-    elif inputs.instrument.range_nm and len(found_nm):
-        edges_nm = np.linspace(inputs.instrument.range_nm[0], inputs.instrument.range_nm[1], 4)
-        for third, low_nm, high_nm in zip(("first", "middle", "last"), edges_nm, edges_nm[1:], strict=False):
-            if not np.any((found_nm >= low_nm) & (found_nm <= high_nm)):
-                warn.append(f"there is no line in the {third} third of the range, {low_nm:.0f} to {high_nm:.0f} nm")
-    return Check.of("lines", f"{len(found_nm)} found", fail=fail, warn=warn)
-
-
-def _no_lines(inputs: Inputs, latest: Iterable[OtherJob]) -> Check:
-    warn = ["the job has no [wavelength] section"]
-    rows = {job.name: job.tables["wavelength"].to_pydict() for job in latest if "wavelength" in job.tables}
-    # Of two jobs on one day, as before and after an adjustment, the later one holds.
-    times = {name: columns["measured_at"][0] for name, columns in rows.items()}
-    accuracy_nm = inputs.instrument.wavelength_accuracy_nm
-    for job in latest:
-        if job.state == "unreadable":
-            warn.append(f"the latest wavelength job, {job.name}, cannot be read")
-        elif job.name in rows and accuracy_nm and not (all(times.values()) and times[job.name] < max(times.values())):
-            largest_nm = max(map(abs, filter(None, rows[job.name]["deviation_nm"])), default=0.0)
-            if any(rows[job.name]["applied"]) or (job.state == "failed" and _over(largest_nm, accuracy_nm)):
-                warn.append(f"{job.name} found the scale up to {largest_nm:.2f} nm off, outside its accuracy")
-    return Check.of("lines", "", warn=warn)
 
 
 def _repeats(inputs: Inputs, scale: MeasuredScale, response: Response | None) -> Check | None:
@@ -150,23 +110,13 @@ def _where(wavelength_nm: Array, chosen: Mask) -> str:
     return f"{', '.join(spans)} nm"
 
 
-def _bandwidth(bandwidth_nm: float | None, scale: MeasuredScale) -> Check | None:
-    if not (bandwidth_nm and scale.found):
-        return None
-    widths_nm = {line.line_nm: float(line.fwhm_nm().value) for line in scale.found}
-    off = [f"{width:.2f} nm at {at:g} nm" for at, width in widths_nm.items() if _over(width / bandwidth_nm - 1, 0.2)]
-    if off:
-        return Check("bandwidth", "warn", f"the FWHM is over 20 % from {bandwidth_nm:g} nm: {', '.join(off)}")
-    return Check("bandwidth", "pass", f"every FWHM is within 20 % of {bandwidth_nm:g} nm")
-
-
 def _exposures(response: Response) -> Check | None:
     disagreement = response.lamp.disagreement
     if response.lamp.integration_times < 2:
         return None
     if disagreement is None:
         return Check("exposures", "warn", "the integration times are nowhere both good, so they cannot be compared")
-    if _over(disagreement, 0.01):
+    if exceeds(disagreement, 0.01):
         return Check("exposures", "warn", f"the integration times disagree by {100 * disagreement:.2f} %, over 1 %")
     return Check("exposures", "pass", f"the integration times agree within {100 * disagreement:.2f} %")
 
@@ -177,6 +127,27 @@ def _interpolation(asked_degree: int | None, response: Response) -> Check:
     if asked_degree:
         return Check("interpolation", "warn", f"no polynomial of degree {asked_degree} fits, so the curve is piecewise")
     return Check("interpolation", "pass", "the curve is piecewise, through the measured points")
+
+
+def _spacing(response: Response) -> Check | None:
+    warn, curve = [], response.curve
+    if (doubtful := response.reference_in_doubt & curve.good).any():
+        warn.append(
+            f"the certified points are too far apart for their U to hold at {_where(curve.wavelength_nm, doubtful)}"
+        )
+    if (middles_nm := curve.doubtful_nm()).size:
+        places = ", ".join(f"{x:.0f}" for x in middles_nm[:8])
+        warn.append(f"the readings are too far apart for the curve's uncertainty to hold around {places} nm")
+    return Check.of("spacing", "", warn=warn) if warn else None
+
+
+def _blind(response: Response) -> Check | None:
+    level = np.nan_to_num(response.lamp.measured.stray_light_u).max() / stray_light_u(1.0)
+    if (share := level / np.nanmax(response.signal.value)) > 0.05:
+        return Check(
+            "blind", "warn", f"the level in blind_nm is {share:.0%} of the peak, so light or a dark is left there"
+        )
+    return None
 
 
 def _field_of_view(section: RadianceScans | None, limit_percent: float | None) -> Check | None:

@@ -29,6 +29,8 @@ class Response:
     signal: Uncertain
     bench: Bench
     curve: Curve
+    reference_in_doubt: Mask
+    """Where the certificate's points are too far apart."""
     left_out: list[str]
 
 
@@ -56,7 +58,16 @@ def measure_response(inputs: Inputs, lamp: LampInputs, scale: Scale) -> Response
     certified = source.at(wavelength_nm, "certificate")
     factor = calibration_factor(certified, signal, bench)
     curve = fit_curve(wavelength_nm, factor, inputs.job.method.interpolation_degree)
-    return Response(read, covered, certified, signal, bench, curve, _left_out(inputs, lamp, read, source, panel))
+    return Response(
+        read,
+        covered,
+        certified,
+        signal,
+        bench,
+        curve,
+        source.is_doubtful_at(wavelength_nm),
+        _left_out(inputs, lamp, read, source, panel),
+    )
 
 
 def _require_points(inputs: Inputs, lamp: LampInputs, read: LampSignal, covered: Mask, source: Certified) -> None:
@@ -132,7 +143,10 @@ def _left_out(
         "current (current_u_ma)": section.current_u_ma is None,
         "distance (distance_u_mm)": isinstance(certificate, Lamp) and section.distance_u_mm is None,
         "orientation (orientation_u_percent)": section.orientation_u_percent is None,
-        "repeatability (one scan, with no blind_nm or reading_noise)": np.isnan(read.measured.repeatability_u).any(),
+        "repeatability (one scan, with no blind_nm or reading_noise)": np.isnan(
+            read.measured.repeatability_u[read.flags == Flag.NONE]
+        ).any(),
+        "dark (its noise, which takes several darks to tell)": read.measured.lone_dark.any(),
         "resolution (reading_resolution)": inputs.instrument.reading_resolution is None,
         "exposures (the integration times do not overlap)": read.integration_times > 1 and read.disagreement is None,
         "stray light (blind_nm)": inputs.instrument.kind == "array" and not (section.blind_nm or lamp.stray_light),

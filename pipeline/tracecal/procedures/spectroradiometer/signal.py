@@ -49,6 +49,8 @@ def read_signal(inputs: Inputs, lamp: LampInputs) -> LampSignal:
         basis = replace(basis, linear=basis.linear or None)
     else:
         grouped = _exposures(scans, basis, instrument)
+        levels = (exposures.clipping_level(scan) for exposure in grouped for scan in exposure.readings)
+        detector = replace(detector, saturation=min(filter(None, (detector.saturation, *levels)), default=None))
         by_time = [exposures.average(e, detector, blind, subtract_blind=subtract_blind) for e in grouped]
     measured, disagreement = exposures.join(by_time), exposures.disagreement(by_time)
 

@@ -1,5 +1,6 @@
 """Whether a job gets a certificate, and whether that is a new one."""
 
+import contextlib
 import datetime
 import typing
 from dataclasses import replace
@@ -34,13 +35,14 @@ def issue(lab: Path, results: Path, job: str, *, language: str | None = None, re
         raise TracecalError("give the reason for reissuing. The new certificate states it.")
     folder = Folder(lab)
     laboratory = read_laboratory(folder)
-    name = _up_to_date_job(lab, results, job)
-    with updating(lab, results):
+    with updating(lab, results) if results.exists() else contextlib.nullcontext():
+        # Without results, this refuses.
+        name = _up_to_date_job(lab, results, job)
         register, outcome = Register.read(results), _certifiable(Reader(results), name)
         standing = register.standing(name)
         language = language or next(iter(standing), laboratory.certificates.language)
         entry, lab_digest = standing.get(language), _lab_digest(folder, laboratory)
-        if entry and entry.revision == outcome.record.revision:
+        if entry and entry.substance == outcome.record.substance:
             lab_has_changed = entry.lab_digest != lab_digest
             if reissue is None or (reissue == entry.reason and not lab_has_changed):
                 register.restore(entry)
@@ -75,10 +77,10 @@ def _issue_new(
     register: Register, folder: Folder, laboratory: Laboratory, results: JobResults, language: str, reason: str | None
 ) -> Entry:
     today, revision = datetime.date.today(), str(results.record.revision)
-    standing = register.standing(results.name)
-    outdated = (entry for entry in standing.values() if entry.revision != revision)
+    standing, substance = register.standing(results.name), results.record.substance
+    outdated = (entry for entry in standing.values() if entry.substance != substance)
     earlier = standing.get(language) or next(outdated, None)
-    twin = next((entry for entry in standing.values() if entry is not earlier and entry.revision == revision), None)
+    twin = next((entry for entry in standing.values() if entry is not earlier and entry.substance == substance), None)
     if reason and not earlier:
         raise ItemError(f'{results.name} has no certificate in "{language}" to replace. Ask without reissuing.')
 
@@ -94,6 +96,7 @@ def _issue_new(
         language=language,
         issued_on=today.isoformat(),
         revision=revision,
+        substance=substance,
         lab_digest=_lab_digest(folder, laboratory),
         replaces=replaces,
         reason=reason,

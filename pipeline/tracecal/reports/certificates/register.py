@@ -49,6 +49,8 @@ class Entry:
     language: str
     issued_on: str
     revision: str
+    substance: str
+    """It stands as long as its job's record has this one."""
     lab_digest: str
     replaces: str | None
     reason: str | None
@@ -159,10 +161,11 @@ def issued(results: Path) -> list[Issued]:
 
 def moved(results: Path) -> list[Issued]:
     """The certificates not yet replaced whose job has since been reprocessed, has failed or has gone."""
-    standing = [certificate for certificate in issued(results) if not certificate.replaced_by]
-    records = Ledger.read(Layout(results.resolve())).records if standing else {}
-    good = {item: record.revision for item, record in records.items() if not record.has_failed}
-    return [certificate for certificate in standing if good.get(certificate.job) != certificate.revision]
+    register = Register.read(results)
+    records = Ledger.read(register.layout).records if register.entries else {}
+    good = {item: record.substance for item, record in records.items() if not record.has_failed}
+    outdated = (register.describe(entry) for entry in register.entries if good.get(entry.job) != entry.substance)
+    return [certificate for certificate in outdated if not certificate.replaced_by]
 
 
 def sha256_of(data: bytes) -> str:

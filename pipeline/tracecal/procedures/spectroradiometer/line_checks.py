@@ -1,0 +1,82 @@
+"""The checks of a job's spectral lines."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from tracecal.procedures.interface import Check, OtherJob, exceeds
+from tracecal.procedures.spectroradiometer.inputs import Inputs
+from tracecal.procedures.spectroradiometer.wavelength import MeasuredScale
+from tracecal.spectral.catalogue import companions_nm
+
+
+def lines(inputs: Inputs, scale: MeasuredScale) -> Check:
+    found_nm, is_check = np.array(list(scale.deviations_nm)), inputs.job.purpose == "check"
+    fail, warn = [], [f"{line.line_nm:g} nm is missing ({line.flag})" for line in scale.lines if line.flag]
+    warn += [
+        f"{line.line_nm:g} nm lies {line.stray_nm:+.1f} nm from where the other lines put it, and may be another line"
+        for line in scale.lines
+        if line.stray_nm
+    ]
+    warn += _biases(inputs, scale)
+    if len(found_nm) < (1 if is_check else 3):
+        fail.append(f"{len(found_nm)} lines were found, and {'one is' if is_check else 'three are'} needed")
+    if is_check:
+        accuracy_nm = inputs.instrument.wavelength_accuracy_nm or 0.0
+        fail += [
+            f"{line_nm:g} nm is off by {deviation.value:+.2f} nm, beyond the accuracy of {accuracy_nm:g} nm"
+            for line_nm, deviation in scale.deviations_nm.items()
+            if exceeds(float(deviation.value), accuracy_nm)
+        ]
+    elif inputs.instrument.range_nm and len(found_nm):
+        edges_nm = np.linspace(inputs.instrument.range_nm[0], inputs.instrument.range_nm[1], 4)
+        for third, low_nm, high_nm in zip(("first", "middle", "last"), edges_nm, edges_nm[1:], strict=False):
+            if not np.any((found_nm >= low_nm) & (found_nm <= high_nm)):
+                warn.append(f"there is no line in the {third} third of the range, {low_nm:.0f} to {high_nm:.0f} nm")
+    return Check.of("lines", f"{len(found_nm)} found", fail=fail, warn=warn)
+
+
+def no_lines(inputs: Inputs, latest: Iterable[OtherJob]) -> Check:
+    warn = ["the job has no [wavelength] section"]
+    rows = {job.name: job.tables["wavelength"].to_pydict() for job in latest if "wavelength" in job.tables}
+    # Of two jobs on one day, as before and after an adjustment, the later one holds.
+    times = {name: columns["measured_at"][0] for name, columns in rows.items()}
+    accuracy_nm = inputs.instrument.wavelength_accuracy_nm
+    for job in latest:
+        if job.state == "unreadable":
+            warn.append(f"the latest wavelength job, {job.name}, cannot be read")
+        elif job.name in rows and accuracy_nm and not (all(times.values()) and times[job.name] < max(times.values())):
+            largest_nm = max(map(abs, filter(None, rows[job.name]["deviation_nm"])), default=0.0)
+            if any(rows[job.name]["applied"]) or (job.state == "failed" and exceeds(largest_nm, accuracy_nm)):
+                warn.append(f"{job.name} found the scale up to {largest_nm:.2f} nm off, outside its accuracy")
+    return Check.of("lines", "", warn=warn)
+
+
+def bandwidth(bandwidth_nm: float | None, scale: MeasuredScale) -> Check | None:
+    if not (bandwidth_nm and scale.found):
+        return None
+    widths_nm = {line.line_nm: float(line.fwhm_nm().value) for line in scale.found}
+    off = [f"{width:.2f} nm at {at:g} nm" for at, width in widths_nm.items() if exceeds(width / bandwidth_nm - 1, 0.2)]
+    if off:
+        return Check("bandwidth", "warn", f"the FWHM is over 20 % from {bandwidth_nm:g} nm: {', '.join(off)}")
+    return Check("bandwidth", "pass", f"every FWHM is within 20 % of {bandwidth_nm:g} nm")
+
+
+def _biases(inputs: Inputs, scale: MeasuredScale) -> Iterator[str]:
+    """Signs that some line is not what it was taken for."""
+    deviation_nm = {line_nm: float(deviation.value) for line_nm, deviation in scale.deviations_nm.items()}
+    if len(deviation_nm) < 3:
+        return
+    fwhm_nm = float(np.median([line.fwhm_nm().value for line in scale.found]))
+    if scale.scale.applied and scale.scale.u_nm > fwhm_nm / 4:
+        yield f"the lines agree on the scale only to {scale.scale.u_nm:.2f} nm, so some may be mistaken for others"
+    companions = np.array([*companions_nm(list(deviation_nm)), np.inf])
+    nearest_nm = {line_nm: companions[np.abs(companions - line_nm).argmin()] for line_nm in deviation_nm}
+    clean = [line_nm for line_nm in deviation_nm if abs(nearest_nm[line_nm] - line_nm) > 2 * fwhm_nm]
+    if len(clean) < 2:
+        return
+    trend = np.polynomial.Polynomial.fit(clean, [deviation_nm[line_nm] for line_nm in clean], 1)
+    for line_nm in sorted(deviation_nm.keys() - set(clean)):
+        pull_nm = (deviation_nm[line_nm] - trend(line_nm)) * np.sign(nearest_nm[line_nm] - line_nm)
+        if pull_nm > max(fwhm_nm / 10, inputs.instrument.wavelength_accuracy_nm or 0.0):
+            yield f"{line_nm:g} nm seems to be pulled {pull_nm:.2f} nm by a blend with {nearest_nm[line_nm]:g} nm"
