@@ -20,7 +20,9 @@ lint: $(VENV)/.installed-dev
 schemas: $(VENV)/.installed
 	$(BIN)/python -m tracecal_flows.schemas schemas
 
+# An installed package has its bytecode, and an editable one may not.
 bench: $(VENV)/.installed-bench
+	$(BIN)/python -m compileall -q pipeline flows
 	@missed=0; for script in benchmarks/bench_*.py; do echo; echo "== $$script"; $(BIN)/python $$script || missed=1; done; exit $$missed
 
 $(BIN)/pip:

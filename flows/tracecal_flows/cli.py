@@ -1,6 +1,8 @@
 """The command line. Each command imports what it needs, so that `--help` and `read` start quickly."""
 
+import atexit
 import contextlib
+import gc
 import io
 import json
 import os
@@ -264,6 +266,9 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     # On arrays of this size BLAS's threads only get in the way of the workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports and results make many objects and few cycles. Searching them, and again at exit, is slow.
+    gc.set_threshold(50_000, 20, 100)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="tracecal")
     except (TracecalError, OSError) as error:

@@ -40,7 +40,8 @@ def noise_of(signal: Array) -> float:
     if len(signal) < SHORT_SCAN:
         return 0.0
     # For normal noise, a quarter of the second differences are smaller than 0.3186 sqrt(6) sigma.
-    return float(np.quantile(np.abs(np.diff(signal, 2)), 0.25) / (0.3186 * np.sqrt(6)))
+    sizes = np.sort(np.abs(np.diff(signal, 2)))
+    return float(sizes[len(sizes) // 4] / (0.3186 * np.sqrt(6)))
 
 
 def rough_bandwidth_nm(scans: Sequence[LineScan]) -> float | None:

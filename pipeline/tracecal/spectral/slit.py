@@ -117,7 +117,10 @@ def _least_squares(
     import lmfit
 
     def model(parameters: Any) -> tuple[Array, Array]:
-        background, height, *form = (parameter.value for parameter in parameters.values())
+        return at(*(parameter.value for parameter in parameters.values()))
+
+    @functools.cache  # The residuals and the Jacobian are asked for at the same points.
+    def at(background: float, height: float, *form: float) -> tuple[Array, Array]:
         profile, derivatives = _PROFILES[shape](x, *form)
         columns = [np.ones_like(x), profile, *(height * derivative for derivative in derivatives[: len(form)])]
         return background + height * profile, np.column_stack(columns if fit_background else columns[1:])
@@ -130,7 +133,7 @@ def _least_squares(
         best = lmfit.minimize(
             lambda trial: model(trial)[0] - y,
             parameters,
-            Dfun=lambda trial: model(trial)[1],
+            Dfun=lambda trial: model(trial)[1].copy(),
             nan_policy="propagate",
             max_nfev=200,
         ).params

@@ -36,6 +36,11 @@ class JobResults:
     """Only those in which it has rows."""
 
 
+def require_results(layout: Layout) -> None:
+    if not layout.ledger.exists():
+        raise InputError(str(layout.root), "there are no results here. Run `tracecal run` first, with the same --out.")
+
+
 class Reader:
     """The results as the last run left them."""
 
@@ -43,8 +48,7 @@ class Reader:
         self.layout = Layout(results.resolve())
         self._await_commit()
         self.ledger = Ledger.read(self.layout)
-        if not self.layout.ledger.exists():
-            raise InputError(str(results), "there are no results here. Run `tracecal run` first, with the same --out.")
+        require_results(self.layout)
 
     def _await_commit(self) -> None:
         """While there is a journal, some tables are newer than others."""
@@ -117,15 +121,18 @@ class Reader:
 
     def left_out_of_measurements(self, job: str) -> list[str]:
         """What the uncertainty of the measurements that a job calibrates lacks."""
-        if not any(record.kind == "measurement" and record.job == job for record in self.records.values()):
+        files = {record.file for record in self.records.values() if record.job == job and "scans" in record.tables}
+        if not files:
             return []
-        scans, details = self.table("scans", job=job), self.job(job)
+        columns = ["job", "noise_u", "blind_mean_u"]
+        tables = (read_rows(self.layout.root / "scans" / file, TABLES["scans"], columns) for file in files)
+        scans, details = [row for table in tables for row in table.to_pylist() if row["job"] == job], self.job(job)
         section = details.job.get(str(details.quantity)) or {}
-        counts = {"noise": (scans["noise_u"].null_count, "[inbox] blind_nm, or reading_noise")}
+        counts = {"noise": (sum(scan["noise_u"] is None for scan in scans), "[inbox] blind_nm, or reading_noise")}
         has_matrix = any(keys["corrections"]["stray_light"] for keys in details.instruments.values())
         if section.get("blind_nm") and not has_matrix:
             counts["stray light"] = (
-                scans["blind_mean_u"].to_pylist().count(0.0),
+                sum(not scan["blind_mean_u"] for scan in scans),
                 "[inbox] blind_nm; it is not subtracted",
             )
         return [f"{name}, in {count} of the later spectra ({key})" for name, (count, key) in counts.items() if count]

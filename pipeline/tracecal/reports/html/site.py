@@ -18,15 +18,16 @@ from tracecal.reports.html.shelf import (
     stands,
 )
 from tracecal.reports.html.survey import Survey
-from tracecal.store.layout import digest
-from tracecal.store.reader import Reader
+from tracecal.store.layout import Layout, digest
+from tracecal.store.reader import require_results
 from tracecal.version import VERSION
 
 
 def write_report(lab: Path, results: Path) -> Path:
     """Writes the pages whose contents have changed into `results/reports`, and returns the first page's path."""
     read_laboratory(Folder(lab))
-    layout = Reader(results).layout
+    layout = Layout(results.resolve())
+    require_results(layout)
     root = layout.root / "reports"
     # Under a run's own lock, so that no page mixes results from before and after it.
     with filelock.FileLock(layout.private / "lock"):
