@@ -22,8 +22,9 @@ def run_with_prefect(run: Run, progress: Progress) -> Summary:
         if not (stage := update.next_stage()):
             return update.finish()
         progress.starting("Prefect")
-        from tracecal_flows.flow import run_flow
         from tracecal_flows.server import prefect_server
 
-        with prefect_server():
+        with prefect_server(preload=["tracecal_flows.flow", "pandas", "scipy.interpolate"]):
+            from tracecal_flows.flow import run_flow
+
             return run_flow(run, update, stage, progress)

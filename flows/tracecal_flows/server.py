@@ -1,6 +1,7 @@
 """The Prefect server: the user's, or else one of our own on 127.0.0.1 that lasts as long as it is needed."""
 
 import contextlib
+import importlib
 import os
 import socket
 import sys
@@ -8,7 +9,7 @@ import tempfile
 import threading
 import time
 import urllib.request
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import IO
 
@@ -28,8 +29,13 @@ class Server:
 
 
 @contextlib.contextmanager
-def prefect_server(*, scheduling: bool = False, port: int | None = None) -> Iterator[Server]:
-    """Points Prefect at a server. Without `scheduling`, our own has neither a scheduler nor a UI."""
+def prefect_server(
+    *, scheduling: bool = False, port: int | None = None, preload: Sequence[str] = ()
+) -> Iterator[Server]:
+    """Points Prefect at a server. Without `scheduling`, our own has neither a scheduler nor a UI.
+
+    The modules in `preload` are imported while it starts.
+    """
     from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
     settings = get_current_settings()
@@ -50,6 +56,8 @@ def prefect_server(*, scheduling: bool = False, port: int | None = None) -> Iter
         }
         child = Child(__name__, str(port), "scheduling" if scheduling else "temporary", log=log, env=env)
         try:
+            for module in preload:
+                importlib.import_module(module)
             _await_start(child, api_url, log)
             with temporary_settings({PREFECT_API_URL: api_url}):
                 yield Server(api_url, api_url.removesuffix("/api"), child)
