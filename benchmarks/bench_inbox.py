@@ -1,7 +1,8 @@
 """Times the inbox on exports of 2,048 pixels, beside the script that a user would write.
 
 Each figure is from whole commands. Start-up is the time of the same command on a lab with one export, and is taken
-off. Each time is the best of several, in turns, since other work on the machine only ever adds to it.
+off; Prefect's server, whose start varies by seconds, runs throughout. Each time is the best of several, in turns,
+since other work on the machine only ever adds to it.
 """
 
 import os
@@ -11,8 +12,9 @@ import tempfile
 from pathlib import Path
 
 from measuring import TRACECAL, Usage, array_lab, holds, timed
+from tracecal_flows.server import prefect_server
 
-EXPORTS, MANY, ROUNDS = 2_000, 20_000, 3
+EXPORTS, MANY, ROUNDS = 2_000, 20_000, 6
 SCRIPT = """
 import sys
 from pathlib import Path
@@ -38,17 +40,15 @@ def from_nothing(command: str, lab: Path) -> Usage:
 
 
 def main(folder: Path) -> bool:
-    os.environ["PREFECT_HOME"] = str(folder / "prefect")
-    os.environ.pop("PREFECT_API_URL", None)
     labs = {count: folder / str(count) for count in (1, EXPORTS, MANY)}
     for count, root in labs.items():
         array_lab(root).exports(count)
     from_nothing("prefect", labs[1])
 
     best: dict[tuple[str, int], Usage] = {}
-    cases = [*((command, count) for command in COMMANDS for count in (1, EXPORTS)), ("prefect", MANY), ("direct", MANY)]
-    for _ in range(ROUNDS):
-        for command, count in cases:
+    cases = [(command, count) for command in COMMANDS for count in (1, EXPORTS)]
+    for turn in range(ROUNDS):
+        for command, count in cases + [("direct", MANY)] * (turn % 3 == 0):
             usage = from_nothing(command, labs[count])
             best[command, count] = min(usage, best.get((command, count), usage))
 
@@ -59,27 +59,28 @@ def main(folder: Path) -> bool:
     for command in COMMANDS:
         print(f"{command:<8}{per_file_ms(command):.2f} ms per file, after {best[command, 1].seconds:.1f} s of start-up")
     print(f"Nothing to do: {idle_s[1]:.2f} s with one export, {idle_s[EXPORTS]:.2f} s with {EXPORTS}")
-    # Prefect's start-up varies by more than a tenth of the work on 2,000 exports, so the larger lab shows its share.
-    print(f"Prefect over direct, at {EXPORTS} exports: {per_file_ms('prefect') / per_file_ms('direct'):.2f}")
     return all(
         [
             holds("Time per file, over the script's", per_file_ms("direct") / per_file_ms("script"), 0.5),
-            holds(
-                f"Prefect over direct, at {MANY} exports",
-                per_file_ms("prefect", MANY) / per_file_ms("direct", MANY),
-                1.1,
-            ),
+            holds("Time per file through Prefect, over direct", per_file_ms("prefect") / per_file_ms("direct"), 1.1),
             holds("A run with nothing to do", idle_s[EXPORTS], max(1.5 * idle_s[1], idle_s[1] + 0.3), "s"),
             holds(
                 f"Time per file at {MANY} exports, over {EXPORTS}",
                 per_file_ms("direct", MANY) / per_file_ms("direct"),
                 1.2,
             ),
-            holds(f"Memory at {MANY} exports", max(best[c, MANY].megabytes for c in ("direct", "prefect")), 1000, "MB"),
+            holds(
+                f"Memory at {MANY} exports, through Prefect", from_nothing("prefect", labs[MANY]).megabytes, 1000, "MB"
+            ),
         ]
     )
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        sys.exit(not main(Path(scratch)))
+        os.environ["PREFECT_HOME"] = f"{scratch}/prefect"
+        os.environ.pop("PREFECT_API_URL", None)
+        with prefect_server() as server:
+            os.environ["PREFECT_API_URL"] = server.api_url
+            met = main(Path(scratch))
+    sys.exit(not met)

@@ -61,6 +61,9 @@ def perform(work: Callable[[], Done]) -> Done:
     """Reads a job or a batch of exports, calibrates it, and stages its rows."""
     here = _under_way.get()
     done = here.pool.submit(work).result() if here and here.pool else work()
+    if here is None:
+        # On a cluster the result may be handed over long after, when this worker is gone.
+        done.staged.wait()
     if done.io_errors and task_run.get_run_count() <= len(RETRY_DELAYS_S):
         raise OSError(done.io_errors[0])
     if failures := [change.cause for change in done.changes if change.change == "failed"]:

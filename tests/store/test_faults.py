@@ -1,4 +1,5 @@
 import errno
+import itertools
 import json
 import shutil
 import signal
@@ -81,15 +82,16 @@ def test_a_run_killed_while_writing_leaves_whole_tables_and_the_next_finishes(la
         assert not list((results / "_tracecal/staging").iterdir())
 
 
-@pytest.mark.parametrize("files_that_fit", [2, 9, 15])
-def test_a_full_disk_loses_nothing(lab, corrected, monkeypatch, files_that_fit):
-    write_rows, written = transaction.write_rows, []
+@pytest.mark.parametrize(("files_that_fit", "large_rows"), [(2, 2**16), (9, 0), (15, 100)])
+def test_a_full_disk_loses_nothing(lab, corrected, monkeypatch, files_that_fit, large_rows):
+    monkeypatch.setattr(transaction, "LARGE_ROWS", large_rows)
+    write_rows, written = transaction.write_rows, itertools.count()
 
     def write_until_full(path, spec, table):
-        if len(written) == files_that_fit:
+        if next(written) >= files_that_fit:
             path.write_bytes(b"PAR1")
             raise OSError(errno.ENOSPC, "No space left on device")
-        written.append(write_rows(path, spec, table))
+        write_rows(path, spec, table)
 
     with monkeypatch.context() as patch:
         patch.setattr(transaction, "write_rows", write_until_full)

@@ -136,6 +136,8 @@ def _least_squares(
             Dfun=lambda trial: model(trial)[1].copy(),
             nan_policy="propagate",
             max_nfev=200,
+            xtol=1e-6,
+            ftol=1e-6,
         ).params
         fitted, jacobian = model(best)
     return [parameter.value for parameter in best.values()], np.nan_to_num(jacobian), fitted

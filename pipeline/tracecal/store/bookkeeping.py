@@ -39,6 +39,7 @@ def set_aside(staged: Staged, damaged: Sequence[str], run: int) -> None:
 
 
 def note_sizes(staged: Staged, ledger: Ledger) -> None:
+    staged.wait()
     for path in staged.deletions:
         ledger.sizes.pop(path, None)
     for path, name in staged.moves.items():

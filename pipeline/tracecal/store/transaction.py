@@ -8,10 +8,14 @@ after the journal is written, the next one finishes the renames; if before, it c
 import json
 import os
 import shutil
+import threading
 import time
 import uuid
+from concurrent import futures
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 
@@ -19,6 +23,10 @@ from tracecal.errors import InputError
 from tracecal.procedures.tables import TableSpec
 from tracecal.store.layout import FORMAT, Layout
 from tracecal.store.parquet import write_rows
+
+LARGE_ROWS = 2**16
+_WRITERS = threading.Semaphore(2)
+"""A slow disk must hold the work back, or unwritten rows would fill the memory."""
 
 
 @dataclass
@@ -29,9 +37,27 @@ class Staged:
     moves: dict[str, str] = field(default_factory=dict)
     """The staged file, by its destination."""
     deletions: list[str] = field(default_factory=list)
+    _writing: list[Future[None]] = field(default_factory=list)
 
     def write(self, destination: str, spec: TableSpec, rows: pa.Table) -> None:
-        write_rows(self._new_file(destination), spec, rows)
+        """A large file is written while the caller goes on, since Arrow and the disk work without Python."""
+        path = self._new_file(destination)
+        if len(rows) > LARGE_ROWS:
+            self._writing.append(_in_background(path, spec, rows))
+        else:
+            write_rows(path, spec, rows)
+
+    def wait(self) -> None:
+        """Until every file is written. Raises what went wrong with any."""
+        writing, self._writing = self._writing, []
+        futures.wait(writing)
+        for future in writing:
+            future.result()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process may count on the files."""
+        self.wait()
+        return vars(self)
 
     def write_bytes(self, destination: str, data: bytes) -> None:
         self._new_file(destination).write_bytes(data)
@@ -46,14 +72,34 @@ class Staged:
     def add(self, other: "Staged") -> None:
         self.moves |= other.moves
         self.deletions += other.deletions
+        self._writing += other._writing
 
     def _new_file(self, destination: str) -> Path:
         self.moves[destination] = f"{uuid.uuid4().hex}.tmp"
         return self.layout.staging / self.moves[destination]
 
 
+def _in_background(path: Path, spec: TableSpec, rows: pa.Table) -> Future[None]:
+    future: Future[None] = Future()
+
+    def write() -> None:
+        try:
+            write_rows(path, spec, rows)
+            _flush(path)
+            future.set_result(None)
+        except Exception as error:
+            future.set_exception(error)
+        finally:
+            _WRITERS.release()
+
+    _WRITERS.acquire()
+    threading.Thread(target=write).start()
+    return future
+
+
 def commit(staged: Staged) -> None:
     layout = staged.layout
+    staged.wait()
     for destination, name in staged.moves.items():
         _flush(layout.staging / name)
         (layout.root / destination).parent.mkdir(parents=True, exist_ok=True)
