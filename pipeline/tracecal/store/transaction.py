@@ -21,7 +21,7 @@ import pyarrow as pa
 
 from tracecal.errors import InputError
 from tracecal.procedures.tables import TableSpec
-from tracecal.store.layout import FORMAT, Layout
+from tracecal.store.layout import EMPTY, FORMAT, Layout
 from tracecal.store.parquet import write_rows
 
 LARGE_ROWS = 2**16
@@ -101,7 +101,8 @@ def commit(staged: Staged) -> None:
     layout = staged.layout
     staged.wait()
     for destination, name in staged.moves.items():
-        _flush(layout.staging / name)
+        if not destination.endswith(EMPTY):  # It holds nothing that could be lost.
+            _flush(layout.staging / name)
         (layout.root / destination).parent.mkdir(parents=True, exist_ok=True)
     deletions = [name for name in staged.deletions if name not in staged.moves]
     draft = layout.staging / "journal.tmp"
