@@ -2,12 +2,12 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench schemas
+.PHONY: demo test lint bench schemas bytecode
 
 demo: $(VENV)/.installed
 	$(BIN)/tracecal demo
 
-test: lint
+test: lint bytecode
 	$(BIN)/pytest -n 2 --dist loadgroup
 
 lint: $(VENV)/.installed-dev
@@ -21,8 +21,10 @@ schemas: $(VENV)/.installed
 	$(BIN)/python -m tracecal_flows.schemas schemas
 
 # An installed package has its bytecode, and an editable one may not.
-bench: $(VENV)/.installed-bench
+bytecode: | $(BIN)/pip
 	$(BIN)/python -m compileall -q pipeline flows
+
+bench: $(VENV)/.installed-bench bytecode
 	@missed=0; for script in benchmarks/bench_*.py; do echo; echo "== $$script"; $(BIN)/python $$script || missed=1; done; exit $$missed
 
 $(BIN)/pip:
