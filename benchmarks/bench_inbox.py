@@ -2,7 +2,8 @@
 
 Each figure is from whole commands. Start-up is the time of the same command on a lab with one export, and is taken
 off; Prefect's server, whose start varies by seconds, runs throughout. Each time is the best of several, in turns,
-since other work on the machine only ever adds to it.
+since other work on the machine only ever adds to it. Where one command's times lie far apart, the machine was busy,
+and the ratios say little.
 """
 
 import os
@@ -45,19 +46,20 @@ def main(folder: Path) -> bool:
         array_lab(root).exports(count)
     from_nothing("prefect", labs[1])
 
-    best: dict[tuple[str, int], Usage] = {}
-    cases = [(command, count) for command in COMMANDS for count in (1, EXPORTS)]
-    for turn in range(ROUNDS):
-        for command, count in cases + [("direct", MANY)] * (turn % 3 == 0):
-            usage = from_nothing(command, labs[count])
-            best[command, count] = min(usage, best.get((command, count), usage))
+    cases = [(command, count) for count in (1, EXPORTS) for command in COMMANDS] + [("direct", MANY)]
+    times_s: dict[tuple[str, int], list[float]] = {case: [] for case in cases}
+    for _ in range(ROUNDS):
+        for command, count in cases:
+            times_s[command, count].append(from_nothing(command, labs[count]).seconds)
+    for (command, count), seconds in times_s.items():
+        print(f"{command:<8}{count:>6} exports: {min(seconds):5.2f} to {max(seconds):5.2f} s")
 
     def per_file_ms(command: str, count: int = EXPORTS) -> float:
-        return 1000 * (best[command, count].seconds - best[command, 1].seconds) / (count - 1)
+        return 1000 * (min(times_s[command, count]) - min(times_s[command, 1])) / (count - 1)
 
     idle_s = {count: min(timed(TRACECAL, "run", labs[count]).seconds for _ in range(7)) for count in (1, EXPORTS)}
     for command in COMMANDS:
-        print(f"{command:<8}{per_file_ms(command):.2f} ms per file, after {best[command, 1].seconds:.1f} s of start-up")
+        print(f"{command:<8}{per_file_ms(command):.2f} ms per file")
     print(f"Nothing to do: {idle_s[1]:.2f} s with one export, {idle_s[EXPORTS]:.2f} s with {EXPORTS}")
     return all(
         [
