@@ -11,9 +11,8 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from tracecal.array_types import Array
 
 WAVELENGTH_NM = np.arange(360.0, 831.0)
 """Every table is given at these wavelengths, a function to a row."""

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
-from tracecal.spectral.slit import Array
+from tracecal.array_types import Array
 
 SECOND_RADIATION_CONSTANT_NM_K = 1.438777e7
 

@@ -9,6 +9,7 @@ from typing import Literal
 
 import numpy as np
 
+from tracecal.array_types import Array
 from tracecal.errors import InputError
 from tracecal.formats import Dialect, Export, read_export
 from tracecal.formats.calibrations import kinds, ocean
@@ -21,7 +22,6 @@ from tracecal.procedures.inbox.contents import FACTOR_HEADINGS
 from tracecal.procedures.inbox.headers import time_in_path
 from tracecal.procedures.signals import scans
 from tracecal.spectral.chain.dark import relief
-from tracecal.spectral.slit import Array
 from tracecal_flows.drafting import shapes
 
 Role = Literal["calibration", "factors", "certificate", "log", "dark", "measurement"]

@@ -6,8 +6,8 @@ from datetime import datetime
 from typing import Literal, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from tracecal.array_types import Mask
 from tracecal.formats.block import Block
 from tracecal.formats.dates import NO_MOMENT, Moment
 from tracecal.formats.source import Source
@@ -15,7 +15,6 @@ from tracecal.formats.tables.grid import Floats
 from tracecal.formats.tables.wavelengths import ascending_nm
 
 Role = Literal["sample", "dark", "reference", "processed"]
-Mask = NDArray[np.bool_]
 T = TypeVar("T")
 
 

@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 import pyarrow as pa
 
+from tracecal.array_types import Array
 from tracecal.errors import InputError
 from tracecal.formats.calibrations.registry import Stated, read_supplied
 from tracecal.formats.calibrations.supplied import Supplied
@@ -27,7 +28,6 @@ from tracecal.spectral.chain.signal import Flag
 from tracecal.spectral.chain.temperature import correct_temperature
 from tracecal.spectral.curve import Curve, piecewise_curve
 from tracecal.spectral.scale import uncalibrated_scale
-from tracecal.spectral.slit import Array
 from tracecal.uncertainty import Uncertain, common
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
+from tracecal.array_types import Array
 from tracecal.errors import ItemError, TracecalError
 from tracecal.formats import Export
 from tracecal.lab.sections import suggestion
@@ -17,7 +18,6 @@ from tracecal.reports.html.pages.factors import factors_section
 from tracecal.reports.html.pages.lines import lines_section
 from tracecal.reports.html.pages.sensitivity import levels_chart
 from tracecal.runs.reader import JobResults, Reader
-from tracecal.spectral.slit import Array
 
 if TYPE_CHECKING:
     from tracecal.reports.charts.pictures import Picture

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import ArrayLike
 
+from tracecal.array_types import Array, Mask
 from tracecal.errors import TracecalError
 from tracecal.lab.jobs import job_folder
 from tracecal.lab.sections import suggestion
@@ -19,12 +20,11 @@ from tracecal.procedures.signals.signal_units import SI_UNITS
 from tracecal.procedures.tables import budget_rows
 from tracecal.runs.reader import Reader
 from tracecal.spectral.bridging import bridged
-from tracecal.spectral.chain.signal import FLAG_TEXT, Flag, Mask
+from tracecal.spectral.chain.signal import FLAG_TEXT, Flag
 from tracecal.spectral.derived import derive
 from tracecal.spectral.integrals import BANDS, Band, band_weights, integral
 from tracecal.spectral.measurement import is_bridged, spectrum_of
 from tracecal.spectral.scale import inverted
-from tracecal.spectral.slit import Array
 from tracecal.uncertainty import Component, Uncertain, common, loads
 
 

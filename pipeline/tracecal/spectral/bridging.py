@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from tracecal.spectral.chain.signal import Mask
-from tracecal.spectral.slit import Array
+from tracecal.array_types import Array, Mask
 from tracecal.uncertainty import Uncertain, independent
 
 COMPONENT = "bad_pixels"

@@ -8,11 +8,11 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from tracecal.array_types import Array
 from tracecal.uncertainty import Uncertain, common
 
 __all__ = ["Bandpass", "Correction", "StrayLight"]
 
-Array = NDArray[np.float64]
 
 STEARNS_A = 0.083
 STEP_TOLERANCE = 0.05

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from tracecal.spectral.chain.signal import Mask
-from tracecal.spectral.slit import Array
+from tracecal.array_types import Array, Mask
 from tracecal.spectral.sources import SAME_NM, differs_from_spline, through
 from tracecal.uncertainty import Uncertain, independent, interpolate
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tracecal.spectral.slit import Array
+from tracecal.array_types import Array
 from tracecal.uncertainty import Uncertain
 
 Input = Uncertain | float

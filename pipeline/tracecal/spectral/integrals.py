@@ -7,14 +7,14 @@ from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from tracecal import colour_tables
+from tracecal.array_types import Array
 from tracecal.uncertainty import Uncertain
 
 __all__ = ["BANDS", "SUN_DARK_BELOW_NM", "Band", "band_unit", "band_weights", "integral"]
 
-Array = NDArray[np.float64]
 
 SUN_DARK_BELOW_NM = 290.0
 MOLAR_PLANCK_TIMES_C_J_M = 6.62607015e-34 * 299_792_458 * 6.02214076e23

@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tracecal.spectral.chain.signal import Mask
-from tracecal.spectral.slit import Array
+from tracecal.array_types import Array, Mask
 from tracecal.uncertainty import Uncertain, common, exact
 
 TAPER_NM = 20.0

@@ -6,10 +6,11 @@ from typing import Literal
 
 import numpy as np
 
+from tracecal.array_types import Array
 from tracecal.spectral.catalogue import LINES_NM, companions_nm
 from tracecal.spectral.misfit import misfit_u_nm, tilt_u_nm
 from tracecal.spectral.peaks import SHORT_SCAN, LineScan, Peak, expected_places_nm, find_peaks, rough_bandwidth_nm
-from tracecal.spectral.slit import Array, Shape, SlitFit, fit_slit
+from tracecal.spectral.slit import Shape, SlitFit, fit_slit
 from tracecal.uncertainty import Uncertain, independent, type_a
 
 PRESENT = 20

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from tracecal.array_types import Array, Mask
 from tracecal.spectral import bridging, shifts
-from tracecal.spectral.chain.signal import Error, Flag, Flags, Mask, Signal
-from tracecal.spectral.slit import Array
+from tracecal.spectral.chain.signal import Error, Flag, Flags, Signal
 from tracecal.uncertainty import Uncertain, common, coverage_factor, exact, independent
 from tracecal.uncertainty.sums import WeightedSums
 

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tracecal.spectral.slit import Array, SlitFit
+from tracecal.array_types import Array
+from tracecal.spectral.slit import SlitFit
 
 WHOLE_FWHM = 1.1
 """A window that reaches this far either side holds the whole line."""

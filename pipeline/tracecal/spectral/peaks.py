@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from tracecal.spectral.slit import Array, half_height_points
+from tracecal.array_types import Array
+from tracecal.spectral.slit import half_height_points
 
 CLEAR_OF_NOISE = 10
 """A maximum counts from this many times the noise. Noise alone reaches about seven, from trough to crest."""

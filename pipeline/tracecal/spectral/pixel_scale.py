@@ -12,8 +12,8 @@ import numpy as np
 from numpy.polynomial import Polynomial, polynomial
 from numpy.typing import NDArray
 
+from tracecal.array_types import Array
 from tracecal.spectral.peaks import LineScan, find_peaks, rough_bandwidth_nm
-from tracecal.spectral.slit import Array
 
 ROUGH = 0.12
 """How far each end may lie from the rough range, as a part of that range."""

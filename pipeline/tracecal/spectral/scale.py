@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import polynomial
 
-from tracecal.spectral.slit import Array
+from tracecal.array_types import Array
 
 HELD_BEYOND_NM = 50.0
 """The correction is constant from here beyond the outermost lines: a cubic through real mercury lines is 16 nm wrong

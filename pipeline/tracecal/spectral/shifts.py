@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from tracecal.array_types import Array
 from tracecal.spectral.chain.signal import filled
-from tracecal.spectral.slit import Array
 
 SLOPE_NOISE = 0.2
 """The slope is smoothed until its noise, times the scale's u, is below this part of a point's own noise."""

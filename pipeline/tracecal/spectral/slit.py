@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from tracecal.array_types import Array
+
 Shape = Literal["triangle", "gaussian"]
 
 POINTS_FOR_A_FREE_FLANK = 8

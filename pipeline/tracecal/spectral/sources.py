@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from tracecal.spectral.slit import Array
+from tracecal.array_types import Array
 from tracecal.uncertainty import Uncertain, common, correlated, interpolate
 
 Spectrum = Literal["incandescent", "other"]

@@ -6,12 +6,10 @@ from typing import Literal
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
+from tracecal.array_types import Array
 from tracecal.store.records import AGAIN, Record
 from tracecal.table_spec import INSTRUMENT, INTEGER, ITEM, NUMBER, TEXT, TIME, Column, TableSpec
-
-Array = NDArray[np.float64]
 
 CHANGES = TableSpec(
     "changes",

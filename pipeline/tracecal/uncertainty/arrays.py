@@ -10,13 +10,14 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import ArrayLike
 
+from tracecal.array_types import Array
 from tracecal.uncertainty.budget import Component, components
 from tracecal.uncertainty.covariance import covariance
 from tracecal.uncertainty.coverage import coverage_factor, effective_dof, sum_of_squares
 from tracecal.uncertainty.derivatives import DERIVATIVES
 from tracecal.uncertainty.layers import ONE, Layer, Rearrangement, input_layer
 from tracecal.uncertainty.products import map_layer, map_values
-from tracecal.uncertainty.sources import Array, Matrix, Shape, Source, new_identity
+from tracecal.uncertainty.sources import Matrix, Shape, Source, new_identity
 from tracecal.uncertainty.superposition import contribution_and_dof, superpose
 
 Operand: TypeAlias = Union["Uncertain", ArrayLike]

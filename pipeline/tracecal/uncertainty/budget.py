@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tracecal.array_types import Array
 from tracecal.uncertainty.coverage import effective_dof, sum_of_squares
 from tracecal.uncertainty.layers import Layer
-from tracecal.uncertainty.sources import Array, Shape
+from tracecal.uncertainty.sources import Shape
 from tracecal.uncertainty.superposition import Dependence, contribution_and_dof, sole_input
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tracecal.array_types import Array
 from tracecal.uncertainty.arrays import Operand, Uncertain, as_uncertain, plain
-from tracecal.uncertainty.sources import Array
 
 
 def interpolate(x_new: ArrayLike, x: ArrayLike, y: Operand, *, keep_u: bool = False) -> Uncertain:

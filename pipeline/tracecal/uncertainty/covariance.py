@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from tracecal.uncertainty.sources import Array, Shape
+from tracecal.array_types import Array
+from tracecal.uncertainty.sources import Shape
 from tracecal.uncertainty.superposition import Dependence, jacobian
 
 ROUNDING = 0.02

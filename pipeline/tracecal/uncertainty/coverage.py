@@ -6,7 +6,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tracecal.uncertainty.sources import Array, Shape
+from tracecal.array_types import Array
+from tracecal.uncertainty.sources import Shape
 
 TWO_SIGMA = 0.9545
 TABULATED_DOF = 256

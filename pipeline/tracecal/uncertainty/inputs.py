@@ -8,10 +8,11 @@ from typing import get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tracecal.array_types import Array
 from tracecal.uncertainty.arrays import Uncertain, plain
 from tracecal.uncertainty.covariance import decompose
 from tracecal.uncertainty.layers import Mixtures, input_layer
-from tracecal.uncertainty.sources import Array, Distribution, Source, Structure, new_identity
+from tracecal.uncertainty.sources import Distribution, Source, Structure, new_identity
 
 UNNAMED = "unnamed"
 DISTRIBUTIONS = get_args(Distribution)

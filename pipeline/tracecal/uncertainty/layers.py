@@ -12,7 +12,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from tracecal.uncertainty.sources import Array, Matrix, Shape, Source
+from tracecal.array_types import Array
+from tracecal.uncertainty.sources import Matrix, Shape, Source
 
 ONE: Array = np.array(1.0)
 UNKNOWN: Array = np.array(np.nan)

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from tracecal.array_types import Array
 from tracecal.uncertainty.layers import ONE, UNKNOWN, Layer, layer_from
-from tracecal.uncertainty.sources import Array, Matrix, Shape
+from tracecal.uncertainty.sources import Matrix, Shape
 
 
 def is_sparse(matrix: Any) -> bool:

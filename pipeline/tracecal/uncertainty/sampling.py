@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tracecal.array_types import Array
 from tracecal.uncertainty.arrays import Uncertain, plain
 from tracecal.uncertainty.distributions import draw_errors
 from tracecal.uncertainty.layers import Layer
-from tracecal.uncertainty.sources import Array, Shape
+from tracecal.uncertainty.sources import Shape
 
 NUMBERS_AT_ONCE = 2**17
 """Enough for threads to spend their time in NumPy, side by side, and few enough to keep each thread's memory small."""

@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 import numpy as np
 
+from tracecal.array_types import Array
 from tracecal.uncertainty.arrays import Uncertain
-from tracecal.uncertainty.sources import Array
 
 
 def common_shapes(x: Uncertain, names: Collection[str]) -> dict[str, Array]:

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tracecal.array_types import Array
 from tracecal.uncertainty.arrays import Uncertain
 from tracecal.uncertainty.coverage import coverage_factor, require_probability
 from tracecal.uncertainty.sampling import Sampler
-from tracecal.uncertainty.sources import Array
 from tracecal.uncertainty.tally import BINS, MOST_DRAWS, Sums, Tally
 
 PILOT_DRAWS = 100

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[np.float64]
+from tracecal.array_types import Array
+
 Shape: TypeAlias = tuple[int, ...]
 Matrix: TypeAlias = Any
 """A two-dimensional NumPy array or a SciPy CSR array."""

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from tracecal.array_types import Array
 from tracecal.uncertainty.arrays import Uncertain
 from tracecal.uncertainty.inputs import independent
-from tracecal.uncertainty.sources import Array, Matrix
+from tracecal.uncertainty.sources import Matrix
 
 
 class WeightedSums:

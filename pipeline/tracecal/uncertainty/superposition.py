@@ -10,8 +10,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from tracecal.array_types import Array
 from tracecal.uncertainty.layers import Layer, layer_from
-from tracecal.uncertainty.sources import Array, Matrix, Shape
+from tracecal.uncertainty.sources import Matrix, Shape
 
 Dependence: TypeAlias = dict[str, tuple[Layer, ...]]
 """The layers of each source by its identity, in the order of first use."""

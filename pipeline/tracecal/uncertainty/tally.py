@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tracecal.uncertainty.sources import Array
+from tracecal.array_types import Array
 
 BINS = 256
 MOST_DRAWS = 2**31 - 1

@@ -3,14 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from tracecal.array_types import Times
 from tracecal.formats import read_table
 from tracecal.formats.dates import read_moment
 from tracecal.formats.dialect import Dialect
 from tracecal.formats.tables.grid import Floats
-
-Times = NDArray[np.datetime64]
 
 LIMITS = {"temperature_c": (-90.0, 90.0), "direct_fraction": (0.0, 1.0)}
 HELD_S = 3600.0

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from tracecal.array_types import Mask
 from tracecal.formats.block import Block, read_block
 from tracecal.formats.dates import read_moment
-from tracecal.formats.export import Acquisition, Column, Export, Format, Mask, assemble
+from tracecal.formats.export import Acquisition, Column, Export, Format, assemble
 from tracecal.formats.header import Header, read_header
 from tracecal.formats.source import Source, quoted
 from tracecal.formats.tables.grid import Floats

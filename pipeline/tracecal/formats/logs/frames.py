@@ -6,10 +6,9 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from tracecal.array_types import Indices, Times
 from tracecal.formats.tables.grid import Floats
 
-Times = NDArray[np.datetime64]
-Indices = NDArray[np.intp]
 EARLIEST, LATEST = np.datetime64("1990-01-01"), np.datetime64("2100-01-01")
 
 

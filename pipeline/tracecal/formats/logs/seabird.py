@@ -7,8 +7,9 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
+from tracecal.array_types import Indices, Times
 from tracecal.errors import InputError
-from tracecal.formats.logs.frames import Frames, Indices, Times, out_of_line
+from tracecal.formats.logs.frames import Frames, out_of_line
 from tracecal.formats.tables.grid import Floats
 
 _FRAME = re.compile(rb"SAT(?:H[A-Z]{2}|P[EL]D)[0-9]{4}")

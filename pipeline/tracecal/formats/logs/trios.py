@@ -10,8 +10,9 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from tracecal.array_types import Indices, Times
 from tracecal.errors import InputError
-from tracecal.formats.logs.frames import Frames, Indices, Times, out_of_line
+from tracecal.formats.logs.frames import Frames, out_of_line
 from tracecal.formats.tables.grid import Floats
 
 _COLUMNS = re.compile(rb"%DateTime(?:Sensor)?\s+%")

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
+from tracecal.array_types import Mask
 from tracecal.formats.block import Block
-from tracecal.formats.export import Mask
 from tracecal.formats.header import read_header
 from tracecal.formats.plain.axis import counts_up, is_even
 from tracecal.formats.plain.headings import SCAN, role_of

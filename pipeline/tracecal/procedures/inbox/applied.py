@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tracecal.array_types import Array
 from tracecal.errors import InputError
 from tracecal.formats.calibrations.ocean import pixel_widths_nm
 from tracecal.procedures.inbox.settings import Settings
@@ -15,7 +16,6 @@ from tracecal.spectral.chain.signal import Flag
 from tracecal.spectral.derived.quantities import Quantity, quantity_named
 from tracecal.spectral.integrals import BANDS, SUN_DARK_BELOW_NM, Band, band_unit, band_weights
 from tracecal.spectral.measurement import Factors, between
-from tracecal.spectral.slit import Array
 from tracecal.uncertainty import Uncertain
 
 ROUNDING_NM = 0.011

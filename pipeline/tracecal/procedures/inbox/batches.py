@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tracecal.array_types import Array, Times
 from tracecal.errors import InputError
 from tracecal.formats.calibrations.trios import USUALLY_BLACKENED
 from tracecal.formats.logs import Frames
-from tracecal.formats.logs.frames import Times
 from tracecal.procedures.inbox.applied import Applied
 from tracecal.procedures.inbox.calibrator import Measurement, Reading
 from tracecal.procedures.inbox.contents import opened_log
@@ -17,7 +17,6 @@ from tracecal.procedures.signals.calibration import Traits
 from tracecal.procedures.signals.readings import darks_of, manner, readings_of
 from tracecal.spectral.chain.cosine import solar_zenith_deg
 from tracecal.spectral.chain.readings import Conditions, Darks, Readings
-from tracecal.spectral.slit import Array
 
 POINTS_AT_A_TIME = 2**17
 """Enough to make Python's share small, and few enough to stay in the processor's cache."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tracecal.array_types import Array
 from tracecal.errors import InputError
 from tracecal.lab.folder import File
 from tracecal.procedures.inbox.aids import Aid
@@ -24,7 +25,6 @@ from tracecal.procedures.signals.readings import filtered_of
 from tracecal.procedures.signals.scans import Scan
 from tracecal.spectral.chain.readings import Filtered
 from tracecal.spectral.integrals import Band
-from tracecal.spectral.slit import Array
 
 
 class Reading(NamedTuple):

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from tracecal.array_types import Array, Indices
 from tracecal.procedures.inbox.applied import Applied
-from tracecal.spectral.chain.signal import Error, Indices, Signal
+from tracecal.spectral.chain.signal import Error, Signal
 from tracecal.spectral.measurement import Spectra
-from tracecal.spectral.slit import Array
 
 STRETCHES = 64
 """A correction's size is kept for so many stretches of the spectrum, which is enough to draw it."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tracecal.array_types import Array, Mask
 from tracecal.errors import InputError
 from tracecal.formats import Dialect, read_stray_light
 from tracecal.formats.calibrations import characterisation
@@ -17,9 +18,7 @@ from tracecal.procedures.signals.scans import require_serial
 from tracecal.spectral.chain import nonlinearity
 from tracecal.spectral.chain.collector import Collector
 from tracecal.spectral.chain.detector import Coefficient, Detector, SlitTail
-from tracecal.spectral.chain.signal import Mask
 from tracecal.spectral.corrections import Bandpass, StrayLight
-from tracecal.spectral.slit import Array
 
 UNSTATED_RELATIVE_U = 0.1
 """Of coefficients whose table gives no uncertainty."""

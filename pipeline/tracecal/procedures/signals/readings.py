@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tracecal.array_types import Array, Indices, Mask
 from tracecal.errors import InputError
 from tracecal.lab.spectroradiometers import Spectroradiometer
 from tracecal.procedures.signals.scans import Scan
@@ -13,9 +14,8 @@ from tracecal.procedures.signals.signal_units import SignalUnits
 from tracecal.spectral import chain
 from tracecal.spectral.chain.detector import Detector
 from tracecal.spectral.chain.readings import Darks, Filtered, Readings
-from tracecal.spectral.chain.signal import Flag, Indices, Mask
+from tracecal.spectral.chain.signal import Flag
 from tracecal.spectral.chain.stray_light import BELOW_CUTOFF_NM
-from tracecal.spectral.slit import Array
 
 
 def manner(scan: Scan) -> tuple[object, ...]:

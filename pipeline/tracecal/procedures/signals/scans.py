@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tracecal.array_types import Array
 from tracecal.errors import InputError
 from tracecal.formats import Dialect, Export, Spectrum, read_export
 from tracecal.lab.folder import File
 from tracecal.lab.spectroradiometers import Spectroradiometer
-from tracecal.spectral.slit import Array
 from tracecal.spectral.sources import SAME_NM
 
 

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from tracecal.array_types import Array
 from tracecal.errors import InputError
 from tracecal.formats.units import normalise_unit, spectral_unit
 from tracecal.lab.spectroradiometers import Spectroradiometer
 from tracecal.procedures.signals.scans import Scan, same_time, say_time
-from tracecal.spectral.slit import Array
 
 COUNTS = "counts"
 SI_UNITS = {"irradiance": "W/m2/nm", "radiance": "W/m2/nm/sr"}

@@ -6,6 +6,7 @@ from dataclasses import fields, replace
 
 import numpy as np
 
+from tracecal.array_types import Array, Mask
 from tracecal.lab.sources import Lamp
 from tracecal.lab.spectral_jobs import RadianceScans
 from tracecal.procedures.interface import Check, OtherJob, exceeds
@@ -15,10 +16,8 @@ from tracecal.procedures.spectroradiometer.inputs import Inputs
 from tracecal.procedures.spectroradiometer.response import Response
 from tracecal.procedures.spectroradiometer.screening import Remark
 from tracecal.procedures.spectroradiometer.wavelength import MeasuredScale
-from tracecal.spectral.chain.signal import Mask
 from tracecal.spectral.curve import Curve
 from tracecal.spectral.factors import calibration_factor
-from tracecal.spectral.slit import Array
 from tracecal.uncertainty import monte_carlo, validate
 
 MONTE_CARLO_DRAWS, MONTE_CARLO_POINTS = 200_000, 128

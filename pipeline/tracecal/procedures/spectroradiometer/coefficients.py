@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
+from tracecal.array_types import Array
 from tracecal.errors import InputError
 from tracecal.procedures.interface import Check, OtherJob
 from tracecal.procedures.signals.by_pixel import awaits_scale, before_scale
@@ -18,7 +19,6 @@ from tracecal.procedures.spectroradiometer.wavelength import MeasuredScale
 from tracecal.spectral.catalogue import LINES_NM, companions_nm
 from tracecal.spectral.pixel_scale import NoScaleError, PixelScan, find_pixel_scale, refitted_coefficients
 from tracecal.spectral.scale import fit_scale
-from tracecal.spectral.slit import Array
 
 _ROUNDING_NM = 0.06  # Of wavelengths that are printed with one decimal.
 _WIDEST_MARGIN = 0.2

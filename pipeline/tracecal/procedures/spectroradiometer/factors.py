@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tracecal.array_types import Array
 from tracecal.errors import InputError
 from tracecal.procedures.signals.calibration import LINEAR_ONLY, Traits
 from tracecal.procedures.spectroradiometer.inputs import Inputs
@@ -16,7 +17,6 @@ from tracecal.procedures.spectroradiometer.screening import Remark
 from tracecal.procedures.spectroradiometer.wavelength import MeasuredScale
 from tracecal.spectral import lamps
 from tracecal.spectral.curve import Curve, fit_curve
-from tracecal.spectral.slit import Array
 from tracecal.uncertainty import Uncertain
 
 Places = NDArray[np.intp]

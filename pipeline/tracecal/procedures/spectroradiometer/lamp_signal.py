@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tracecal.array_types import Array
 from tracecal.errors import InputError
 from tracecal.formats.calibrations.radcal import sensor_of
 from tracecal.formats.units import spectral_unit
@@ -25,7 +26,6 @@ from tracecal.spectral.chain.saturation import clipping_level
 from tracecal.spectral.chain.signal import Error, Flag, Signal, filled
 from tracecal.spectral.lamp_scans import exposures
 from tracecal.spectral.lamp_scans.exposures import Mean
-from tracecal.spectral.slit import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tracecal.array_types import Array
 from tracecal.errors import InputError
 from tracecal.lab.spectroradiometers import Spectroradiometer
 from tracecal.procedures.signals.readings import darks_of, readings_of
@@ -17,7 +18,6 @@ from tracecal.spectral.chain.dark import relief
 from tracecal.spectral.chain.detector import Detector
 from tracecal.spectral.chain.readings import Readings
 from tracecal.spectral.lamp_scans import repeats
-from tracecal.spectral.slit import Array
 
 
 class Remark(NamedTuple):

@@ -4,11 +4,11 @@ from typing import Literal
 
 import numpy as np
 
+from tracecal.array_types import Array
 from tracecal.errors import InputError
 from tracecal.formats import read_certified, read_covariance
 from tracecal.lab.sources import Lamp, RadianceSource, Source, SpectralCertificate
 from tracecal.procedures.spectroradiometer.inputs import Standard
-from tracecal.spectral.slit import Array
 from tracecal.spectral.sources import Certified, exponential_correlation
 from tracecal.uncertainty import correlated
 

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from tracecal.spectral.slit import Array
+from tracecal.array_types import Array
 
 # Okabe and Ito's palette for colour-blind readers, less its yellow, which is lost on white paper.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
+from tracecal.array_types import Array
 from tracecal.errors import TracecalError
 from tracecal.procedures.signals.signal_units import SI_UNITS
 from tracecal.reports.export.selection import Selection
 from tracecal.reports.scan_rows import scan_bounds
 from tracecal.runs.tables import TABLES
 from tracecal.spectral.derived import QUANTITIES
-from tracecal.spectral.slit import Array
 from tracecal.version import VERSION
 
 if TYPE_CHECKING:

@@ -4,9 +4,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tracecal.array_types import Array
 from tracecal.reports.html.blocks import Badge, Cell, Column
 from tracecal.reports.notation import number, two_digits, value_and_u, with_unit
-from tracecal.spectral.slit import Array
 
 MOST_ROWS, SHOWN_ROWS = 40, 20
 """A table with more rows than the first number is cut to the second."""

@@ -9,7 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tracecal.store.changes import Array, Move, largest_move, say_place, values_of
+from tracecal.array_types import Array
+from tracecal.store.changes import Move, largest_move, say_place, values_of
 from tracecal.store.parquet import OpenFile, TableFile, stored_schema
 from tracecal.table_spec import TableSpec
 

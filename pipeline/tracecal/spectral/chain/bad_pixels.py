@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from tracecal.array_types import Array, Mask
 from tracecal.spectral.chain.detector import Detector
 from tracecal.spectral.chain.readings import Readings
-from tracecal.spectral.chain.signal import Flag, Mask, Signal, roughness
-from tracecal.spectral.slit import Array
+from tracecal.spectral.chain.signal import Flag, Signal, roughness
 
 BLOCK_PIXELS = 32
 HOT_DEVIATIONS = 15

@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from tracecal.spectral.slit import Array
+from tracecal.array_types import Array
 
 FINE_DEG = np.linspace(0.0, 90.0, 361)
 CLEAR_SKY_DEG = np.arange(0.0, 90.0)

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from tracecal.array_types import Array
 from tracecal.spectral.chain.detector import Detector
 from tracecal.spectral.chain.readings import Readings
 from tracecal.spectral.chain.signal import Error, Signal
-from tracecal.spectral.slit import Array
 
 
 def correct_cosine(signal: Signal, readings: Readings, detector: Detector) -> Signal:

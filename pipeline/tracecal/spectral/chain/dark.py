@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tracecal.array_types import Array
 from tracecal.spectral.chain.detector import Detector
 from tracecal.spectral.chain.readings import Readings
 from tracecal.spectral.chain.signal import Flag, Signal, mean_of_known, roughness
-from tracecal.spectral.slit import Array
 
 
 def subtract_dark(signal: Signal, readings: Readings, detector: Detector) -> Signal:

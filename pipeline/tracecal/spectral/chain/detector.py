@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tracecal.array_types import Array, Mask
 from tracecal.spectral.chain.collector import Collector
-from tracecal.spectral.chain.signal import Mask
 from tracecal.spectral.corrections import Bandpass, StrayLight
-from tracecal.spectral.slit import Array
 
 
 @dataclass(frozen=True)

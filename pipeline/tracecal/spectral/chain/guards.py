@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from tracecal.array_types import Array
 from tracecal.spectral.chain.dark import relief
 from tracecal.spectral.chain.detector import Detector
 from tracecal.spectral.chain.readings import Readings
 from tracecal.spectral.chain.signal import Flag, Signal, block_means, mean_of_known, roughness
-from tracecal.spectral.slit import Array
 
 BLOCK_PIXELS = 16
 NEGATIVE_SHARE, BLIND_SHARE, PLATEAU_SHARE = 0.005, 0.05, 0.01

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tracecal.array_types import Array
 from tracecal.spectral.chain.detector import Detector
 from tracecal.spectral.chain.readings import Readings
 from tracecal.spectral.chain.signal import Error, Signal, block_means, mean_of_known, roughness
-from tracecal.spectral.slit import Array
 
 DARKEST_PIXELS = 128
 NO_NOISE = "noise (reading_noise, or a blind_nm)"

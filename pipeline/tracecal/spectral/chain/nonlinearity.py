@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from tracecal.array_types import Array
 from tracecal.spectral.chain.detector import Coefficient, Detector
 from tracecal.spectral.chain.readings import Readings
 from tracecal.spectral.chain.signal import Error, Flag, Signal
-from tracecal.spectral.slit import Array
 
 WIDTHS_PIXELS = (1, 2, 4, 8, 16, 32)
 GOOD_TO = 0.05

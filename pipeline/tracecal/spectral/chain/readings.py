@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tracecal.spectral.chain.signal import Mask, Signal
-from tracecal.spectral.slit import Array
+from tracecal.array_types import Array, Mask
+from tracecal.spectral.chain.signal import Signal
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from tracecal.array_types import Array, Mask
 from tracecal.spectral.chain.detector import Detector
 from tracecal.spectral.chain.readings import Readings
-from tracecal.spectral.chain.signal import Flag, Mask, Signal, roughness
-from tracecal.spectral.slit import Array
+from tracecal.spectral.chain.signal import Flag, Signal, roughness
 
 FULL_SCALE = 65535.0
 SMALLER_FULL_SCALES = (1023.0, 4095.0, 16383.0, 32767.0)

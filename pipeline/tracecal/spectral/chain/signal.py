@@ -8,12 +8,10 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from tracecal.spectral.slit import Array
+from tracecal.array_types import Array, Mask
 from tracecal.uncertainty import Distribution, Uncertain, common, exact, independent
 
 Flags = NDArray[np.int8]
-Mask = NDArray[np.bool_]
-Indices = NDArray[np.intp]
 Owner = Literal["scan", "source", "dark", "filter", "instrument"]
 """Which signals share an error: none, one source's repeats, those with one dark or one filtered reading, or all."""
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from tracecal.array_types import Array
 from tracecal.spectral.chain.detector import Detector
 from tracecal.spectral.chain.readings import Readings
 from tracecal.spectral.chain.signal import Error, Flag, Signal, filled
 from tracecal.spectral.corrections import STEARNS_A, Correction
-from tracecal.spectral.slit import Array
 
 TAIL_RELATIVE_U = 0.2
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from tracecal.array_types import Array
 from tracecal.spectral.chain.detector import Detector
 from tracecal.spectral.chain.readings import Filtered, Readings
 from tracecal.spectral.chain.signal import Error, Signal, filled, mean_of_known
-from tracecal.spectral.slit import Array
 
 USUAL_SCALE, USUAL_SCALE_U = 1 / 0.9, 0.1
 """Where the blind range cannot tell: a filter's two faces reflect about a tenth of the light."""

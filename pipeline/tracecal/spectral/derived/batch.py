@@ -7,14 +7,14 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from tracecal.array_types import Array, Mask
 from tracecal.spectral.chain.signal import FLAG_TEXT, Flag
 from tracecal.spectral.derived import unknown_correlation
-from tracecal.spectral.derived.light import Estimate, Light, Mask, UndefinedError
+from tracecal.spectral.derived.light import Estimate, Light, UndefinedError
 from tracecal.spectral.derived.propagation import TOO_DARK, is_too_dark
 from tracecal.spectral.derived.quantities import PAIRS, Model, Quantity
 from tracecal.spectral.integrals import Band
 from tracecal.spectral.measurement import Spectra
-from tracecal.spectral.slit import Array
 from tracecal.uncertainty import Uncertain, independent
 from tracecal.uncertainty.shapes import common_shapes
 

@@ -5,9 +5,9 @@ from functools import cache, partial
 import numpy as np
 
 from tracecal import colour_tables
-from tracecal.spectral.derived.light import Estimate, Light, Mask, Numbers, UndefinedError, estimates
+from tracecal.array_types import Array, Mask
+from tracecal.spectral.derived.light import Estimate, Light, Numbers, UndefinedError, estimates
 from tracecal.spectral.integrals import ROUNDING_NM, Band
-from tracecal.spectral.slit import Array
 
 VISIBLE_NM = (380.0, 780.0)
 COARSEST_NM = 10.0

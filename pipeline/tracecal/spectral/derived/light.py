@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tracecal.array_types import Array, Mask
 from tracecal.spectral.integrals import Band, band_weights
-from tracecal.spectral.slit import Array
 
 Numbers = NDArray[Any]
 """Real or complex: a model that takes these can be differentiated by `slopes`."""
-Mask = NDArray[np.bool_]
 
 STEP = 1e-30
 

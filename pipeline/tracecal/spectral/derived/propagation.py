@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tracecal.array_types import Array, Mask
 from tracecal.spectral.derived import unknown_correlation
-from tracecal.spectral.derived.light import Light, Mask, UndefinedError
+from tracecal.spectral.derived.light import Light, UndefinedError
 from tracecal.spectral.derived.quantities import quantity_named
 from tracecal.spectral.integrals import BANDS, Band, grid_of
-from tracecal.spectral.slit import Array
 from tracecal.uncertainty import Uncertain, independent
 from tracecal.uncertainty.shapes import common_shapes
 

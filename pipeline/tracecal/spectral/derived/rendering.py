@@ -7,12 +7,12 @@ from functools import cached_property, partial
 import numpy as np
 
 from tracecal import colour_tables
+from tracecal.array_types import Array
 from tracecal.spectral.derived import chromaticity
 from tracecal.spectral.derived.appearance import cam02_ucs
 from tracecal.spectral.derived.chromaticity import COARSEST_NM, STIMULUS, VISIBLE_NM, cct_and_duv, planck, uv
 from tracecal.spectral.derived.light import Estimate, Light, Numbers, product, slopes
 from tracecal.spectral.integrals import Band
-from tracecal.spectral.slit import Array
 
 REFERENCE_NM = np.arange(380.0, 781.0)
 HOTTEST_K = 25_000

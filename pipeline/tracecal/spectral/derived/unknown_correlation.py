@@ -11,8 +11,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from tracecal.array_types import Array
 from tracecal.spectral.derived.light import Estimate, product
-from tracecal.spectral.slit import Array
 
 COMPONENT = "assumed_correlation"
 CERTIFIED = ("certificate", "panel")

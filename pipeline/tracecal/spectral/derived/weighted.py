@@ -5,11 +5,11 @@ from functools import cache, partial
 import numpy as np
 
 from tracecal import colour_tables
+from tracecal.array_types import Array
 from tracecal.spectral.derived import melanopsin
 from tracecal.spectral.derived.chromaticity import VISIBLE_NM
 from tracecal.spectral.derived.light import Estimate, Light, UndefinedError, estimates, product
 from tracecal.spectral.integrals import BANDS, Band, photons_umol_per_j
-from tracecal.spectral.slit import Array
 
 UV_INDEX_M2_PER_W = 40.0
 RED, FAR_RED = (Band("photons", nm, "umol/m2/s", photons_umol_per_j) for nm in ((655, 665), (725, 735)))

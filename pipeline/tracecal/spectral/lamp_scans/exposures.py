@@ -7,14 +7,14 @@ from itertools import pairwise
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from tracecal.array_types import Array, Mask
 from tracecal.spectral.chain.detector import Detector
 from tracecal.spectral.chain.noise import NO_NOISE, NO_SHOT_NOISE
 from tracecal.spectral.chain.readings import Readings
 from tracecal.spectral.chain.saturation import widened
-from tracecal.spectral.chain.signal import Error, Flag, Mask, Signal
+from tracecal.spectral.chain.signal import Error, Flag, Signal
 from tracecal.spectral.lamp_scans.noise_fit import far_above
 from tracecal.spectral.lamp_scans.repeats import Scatter
-from tracecal.spectral.slit import Array
 
 HEADROOM = 0.95
 """Where a shorter exposure is at hand, a pixel must stay below this part of saturation..."""

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tracecal.array_types import Array, Mask
 from tracecal.spectral.chain.detector import Noise
-from tracecal.spectral.chain.signal import Mask
-from tracecal.spectral.slit import Array
 
 FEWEST_PIXELS = 32
 BLOCKS = 8

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tracecal.spectral.chain.signal import Indices, roughness
-from tracecal.spectral.slit import Array
+from tracecal.array_types import Array, Indices
+from tracecal.spectral.chain.signal import roughness
 
 SPIKE_DEVIATIONS = 7
 BIN_POINTS = 32

@@ -8,9 +8,10 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from tracecal.array_types import Mask
 from tracecal.formats.binary import Binary, BinaryFormat, moment_of
 from tracecal.formats.dates import NO_MOMENT, Moment
-from tracecal.formats.export import Acquisition, Column, Export, Mask
+from tracecal.formats.export import Acquisition, Column, Export
 from tracecal.formats.tables.grid import Floats
 
 _VERSIONS = (b"as6", b"as7", b"as8")

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from tracecal.array_types import Mask
 from tracecal.formats.binary import Binary, BinaryFormat
 from tracecal.formats.dates import NO_MOMENT, Moment
 from tracecal.formats.decoding.archive import ZIP, open_archive, unpacked
-from tracecal.formats.export import Acquisition, Column, Export, Mask, Role
+from tracecal.formats.export import Acquisition, Column, Export, Role
 from tracecal.formats.header import truth
 from tracecal.formats.limits import MAX_LINES, check_size
 from tracecal.formats.tables.grid import Floats

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
+from tracecal.array_types import Array
 from tracecal.reports.charts.model import INK, Axis, Chart, Panel, Series, Style, nth_style, scale_for
 from tracecal.reports.html.blocks import Block, Column, Download, Figure, Section, Share, Table
 from tracecal.reports.html.columns import distinct, floats, numbers, spread, texts, uncertainties, where
 from tracecal.reports.notation import number, two_digits, with_unit
 from tracecal.runs.reader import JobResults
-from tracecal.spectral.slit import Array
 
 POINTS_IN_TABLE = 7
 NEGLIGIBLE = 0.01

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tracecal.array_types import Array
 from tracecal.reports.charts.model import (
     ALARM,
     LIMIT,
@@ -33,7 +34,6 @@ from tracecal.reports.html.columns import (
 )
 from tracecal.reports.notation import number, value_and_u, with_unit
 from tracecal.runs.reader import JobResults
-from tracecal.spectral.slit import Array
 
 _METHODS = {
     "weighted-mean": "weighted mean",

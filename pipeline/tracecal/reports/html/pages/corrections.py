@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import pyarrow as pa
 
+from tracecal.array_types import Array
 from tracecal.reports.charts.model import WAVELENGTH, ZERO, Axis, Chart, Panel, Series, nth_style
 from tracecal.reports.html.blocks import Download, Figure, Section
 from tracecal.reports.html.columns import distinct, floats, where
 from tracecal.runs.reader import JobResults
-from tracecal.spectral.slit import Array
 
 LARGEST_PERCENT = 100.0
 

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from tracecal.acoustics.frequencies import match_frequencies
+from tracecal.array_types import Array
 from tracecal.lab.supplied_jobs import SUPPLIED
 from tracecal.reports.charts.model import GREY, ZERO, Axis, Chart, Panel, Series, Style, nth_style, scale_for
 from tracecal.reports.html.blocks import Block, Download, Figure, Note, Section
@@ -16,7 +17,6 @@ from tracecal.reports.html.columns import days, floats, spread, where
 from tracecal.reports.html.lab_state import LabState
 from tracecal.reports.html.pages.lines import accuracy_rules
 from tracecal.reports.notation import number
-from tracecal.spectral.slit import Array
 
 MOST_CURVES, POINTS_OVER_TIME, MOST_LINES = 6, 3, 7
 DATE = Axis("Date", scale="time")

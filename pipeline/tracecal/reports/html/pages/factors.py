@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.polynomial import Polynomial
 
+from tracecal.array_types import Array
 from tracecal.lab.supplied_jobs import SUPPLIED
 from tracecal.procedures.signals.signal_units import SI_UNITS
 from tracecal.reports.charts.model import (
@@ -27,7 +28,6 @@ from tracecal.reports.html.blocks import Block, Column, Download, Figure, Sectio
 from tracecal.reports.html.columns import coverage, excerpt, floats, numbers, results, uncertainties
 from tracecal.reports.notation import number
 from tracecal.runs.reader import JobResults
-from tracecal.spectral.slit import Array
 
 MOST_RANGES = 8
 
