@@ -13,8 +13,12 @@ def _number(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def notes_of(export: Export) -> list[str]:
+    return [note for note in (export.time_problem, export.integration_time_problem, *export.notes) if note]
+
+
 def write_json(export: Export) -> None:
-    facts = ("name", "role", "unit", "integration_time_s", "averaged", "boxcar")
+    facts = ("name", "role", "unit", "integration_time_s", "averaged", "boxcar", "gain", "utc_offset_h")
     corrections = ("dark_subtracted", "electrical_dark", "linearised", "stray_light_corrected")
     spectra = [
         {name: getattr(spectrum, name) for name in (*facts, *corrections)}
@@ -24,7 +28,8 @@ def write_json(export: Export) -> None:
         for spectrum in export.spectra
     ]
     content = {"format": export.format, "serial": export.serial, "wavelength_nm": export.wavelength_nm.tolist()}
-    print(json.dumps(content | {"spectra": spectra}))
+    detector = None if export.detector is None else export.detector.tolist()
+    print(json.dumps(content | {"detector": detector, "notes": notes_of(export), "spectra": spectra}))
 
 
 def write_csv(export: Export) -> None:

@@ -50,6 +50,7 @@ def asd(version=b"as7", flags=0, has_reference=True):
     struct.pack_into("<?4xB4xffB4xH", header, 181, True, 1, 400, 0.5, 2, len(NM))
     struct.pack_into("<I6xH", header, 390, 50, 16401)
     struct.pack_into("<B2x3H", header, 422, flags, 25, 10, 4)
+    struct.pack_into("<HH", header, 436, 512, 1024)
     struct.pack_into("<ff", header, 444, 400.5, 401.5)
     between = struct.pack("<hddH5s", -has_reference, 46113.25, 46113.4375, 5, b"white")
     return bytes(header) + floats(SAMPLE, kind="<f8") + between + floats(REFERENCE, kind="<f8")

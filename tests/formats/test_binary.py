@@ -27,7 +27,7 @@ FILES = {
     "AvaSoft 8.2": (made.avasoft8(), ALL, "1234567U1", 0.05, TAKEN, 2),
     "AvaSoft 8.4": (made.avasoft8(version=b"AVS84"), ALL, "1234567U1", 0.05, TAKEN, 2),
     "AvaSoft 8 irradiance": (
-        made.avasoft8(made.avasoft8_channel(mode=5, calibration_ms=100)),
+        made.avasoft8(made.avasoft8_channel(mode=5, calibration_ms=100, fourth=1 / SAMPLE)),
         *("sample dark", "1234567U1", 0.05, TAKEN, 2),
     ),
     "ASD": (made.asd(), "sample reference", "16401", 0.05, TAKEN, None),

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 from tracecal.formats import Dialect
-from tracecal.formats.source import Source
+from tracecal.formats.source import SourceText
 from tracecal.formats.tables.fast import clean_numbers
 from tracecal.formats.tables.grid import Layout, read_grid
 
@@ -21,7 +21,7 @@ def _either_reader(request, monkeypatch):
 
 
 def table(lines, separator, decimal=None):
-    return Source("file", lines, "", Dialect(decimal)), Layout(separator, (), 0, 0, len(lines))
+    return SourceText("file", lines, "", Dialect(decimal)), Layout(separator, (), 0, 0, len(lines))
 
 
 def assert_exact(cells):

@@ -15,7 +15,7 @@ def read(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="An instrument's export, or a plain table.")],
     as_json: Json = False,
     decimal: Annotated[Literal[".", ","] | None, typer.Option(help="The decimal mark, if it is ambiguous.")] = None,
-    date_order: Annotated[Literal["dmy", "mdy"] | None, typer.Option(help="How to read 03/04/2026.")] = None,
+    date_order: Annotated[Literal["dmy", "mdy", "ymd"] | None, typer.Option(help="How to read 03/04/2026.")] = None,
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="A code page, such as cp1250.")] = None,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")] = None,
     layout: Annotated[
@@ -35,15 +35,15 @@ def read(
     """Print any supported export as CSV, or as JSON."""
     from tracecal.formats import Dialect, read_export
     from tracecal.lab.folder import read_file
-    from tracecal_flows.reading import write_csv, write_json
+    from tracecal_flows.reading import notes_of, write_csv, write_json
 
     columns = tuple(int(column) if column.isdecimal() else column for column in scan_column or ()) or None
     coefficients = None if wavelength_coefficients is None else _coefficients(wavelength_coefficients)
     dialect = Dialect(decimal, date_order, encoding, sheet, layout, columns, wavelength_unit, coefficients, channel)
     export = read_export(read_file(file, str(file)).data, str(file), dialect)
     (write_json if as_json else write_csv)(export)
-    if export.time_problem:
-        print(f"Note: {file}: {export.time_problem}", file=sys.stderr)
+    for note in notes_of(export):
+        print(f"Note: {file}: {note}", file=sys.stderr)
 
 
 def _coefficients(text: str) -> tuple[float, ...]:

@@ -102,8 +102,9 @@ def _preference(group: Group) -> tuple[object, ...]:
     first, own = group.files[0], group.supplied
     in_water = first.kind == "trios-cal" and trios.is_for_water(open_source(first.data, first.path, Dialect()))
     lacks = own is None or own.wavelength_nm is None
-    doubts = len(own.doubts) if own else 0
-    return in_water, doubts, first.kind == "radcal", first.role == "measurement", lacks, group.date or datetime.date.max
+    cautions = len(own.cautions) if own else 0
+    date = group.date or datetime.date.max
+    return in_water, cautions, first.kind == "radcal", first.role == "measurement", lacks, date
 
 
 def _is_same(first: Group, second: Group) -> bool:
@@ -112,9 +113,8 @@ def _is_same(first: Group, second: Group) -> bool:
         return False
     is_embedded = second.files[0].role == "measurement"
     same_numbers = is_embedded and np.array_equal(first.supplied.factor, second.supplied.factor)
-    is_in_water = any("in water" in doubt for doubt in second.supplied.doubts)
     return (
         same_numbers
-        or is_in_water
+        or second.supplied.is_for_water
         or (first.date == second.date and first.supplied.quantity == second.supplied.quantity)
     )

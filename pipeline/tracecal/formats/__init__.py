@@ -4,7 +4,7 @@ from tracecal.formats.certificates.certified import CertifiedTable, read_certifi
 from tracecal.formats.certificates.matrices import StrayLightFile, read_covariance, read_stray_light
 from tracecal.formats.decoding.toml import read_toml
 from tracecal.formats.dialect import Dialect
-from tracecal.formats.export import Export, Role, Spectrum
+from tracecal.formats.export import Export, Format, Role, Spectrum
 from tracecal.formats.limits import MAX_BYTES
 from tracecal.formats.registry import read_export
 from tracecal.formats.tables.table import Table, read_table
@@ -14,6 +14,7 @@ __all__ = [
     "CertifiedTable",
     "Dialect",
     "Export",
+    "Format",
     "Role",
     "Spectrum",
     "StrayLightFile",

@@ -14,7 +14,7 @@ from tracecal.formats.dates import NO_MOMENT, Moment
 from tracecal.formats.dialect import Dialect
 from tracecal.formats.export import Acquisition, Column, Export, assemble
 from tracecal.formats.limits import MAX_POINTS, check_size
-from tracecal.formats.source import Source
+from tracecal.formats.source import SourceText
 from tracecal.formats.tables.grid import Floats
 
 _MOST_COUNTS = 1e10  # Above any converter's range, however many exposures are summed.
@@ -80,7 +80,9 @@ class Binary:
         if not np.isfinite(readings).any():
             raise self.damaged("it has no readings")
         columns = np.vstack([wavelength_nm, np.where(np.isinf(readings), np.nan, readings)])
-        block = Block(Source(self.name, [], "", self.dialect), [""] * len(columns), columns, [0] * columns.shape[1], 0)
+        block = Block(
+            SourceText(self.name, [], "", self.dialect), [""] * len(columns), columns, [0] * columns.shape[1], 0
+        )
         return assemble(format, block, {index: own for index, (own, _) in enumerate(spectra, start=1)}, header)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from tracecal.formats.dialect import DecimalMark
 from tracecal.formats.limits import MAX_POINTS, check_size
-from tracecal.formats.source import Source
+from tracecal.formats.source import SourceText
 from tracecal.formats.tables.fast import clean_numbers
 from tracecal.formats.tables.grid import Floats, Grid, Layout, read_grid
 from tracecal.formats.tables.layout import find_layout
@@ -21,7 +21,7 @@ _THREE_DECIMALS = re.compile(r'[\s;"]*[1-9][0-9]{2}([.,])[0-9]{3}[\s;"]')
 class Block:
     """`columns[c]` is a column, and `indices` give each row's place in the source. `top` is where the table begins."""
 
-    source: Source
+    source: SourceText
     labels: Sequence[str]
     columns: Floats
     indices: Sequence[int]
@@ -30,7 +30,7 @@ class Block:
 
 
 def read_block(
-    source: Source, first: int = 0, stop: int | None = None, *, pruned: Callable[[Grid], Grid] = lambda grid: grid
+    source: SourceText, first: int = 0, stop: int | None = None, *, pruned: Callable[[Grid], Grid] = lambda grid: grid
 ) -> Block:
     """The table of numbers in `lines[first:stop]`. `pruned` may take columns of text out of it."""
     layout = find_layout(source, first, stop)
@@ -61,7 +61,7 @@ def side_by_side(blocks: Sequence[Block]) -> Block:
     return replace(first, labels=[first.labels[0], *[""] * (len(columns) - 1)], columns=columns)
 
 
-def _settled_by_wavelength(source: Source, layout: Layout) -> Source:
+def _settled_by_wavelength(source: SourceText, layout: Layout) -> SourceText:
     found = layout.separator != "," and _THREE_DECIMALS.match(source.lines[layout.start])
     if not found:
         return source

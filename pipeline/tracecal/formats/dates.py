@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 
 from tracecal.formats.dialect import DateOrder, how_to_set
 from tracecal.formats.source import quoted
@@ -26,9 +26,22 @@ _MONTHS = (
 _MONTH = re.compile(r"\b(?:" + "|".join(f"({names.replace(' ', '|')})" for names in _MONTHS) + ")")
 _CLOCK = re.compile(
     r"(?<![0-9])([0-9]{1,2})[:h]([0-9]{2})(?::([0-9]{2})(?:[.,]([0-9]+))?)?(?:\s*([ap])\.? ?m\b\.?)?"
-    r"(?:\s*(?:[a-z]{3})?[-+][0-9]{2}(?::?[0-9]{2})?(?![0-9./-])|z\b)?"
+    r"(?:\s*(?:[a-z]{3})?([-+](?:[0-9]{2}|(?<=[tc].)[0-9]))(?::?([0-9]{2}))?(?![0-9./-])|(z)\b)?"
 )
-_COMPACT = re.compile(r"([0-9]{4})([0-9]{2})([0-9]{2})(?:[t_ -]?([0-9]{2})([0-9]{2})([0-9]{2})?z?)?")
+# Hours ahead of UTC. EST, CST, PST, AST and IST each name several zones, and so give no offset.
+_ZONES = {
+    **dict.fromkeys(("utc", "gmt", "wet"), 0.0),
+    **dict.fromkeys(("cet", "mez", "west", "bst", "wat"), 1.0),
+    **dict.fromkeys(("cest", "mesz", "eet", "sast"), 2.0),
+    **dict.fromkeys(("eest", "msk", "eat"), 3.0),
+    **dict.fromkeys(("hkt", "sgt", "awst"), 8.0),
+    **{"jst": 9.0, "kst": 9.0, "acst": 9.5, "aest": 10.0, "acdt": 10.5, "aedt": 11.0, "nzst": 12.0, "nzdt": 13.0},
+    **{"brt": -3.0, "art": -3.0, "adt": -3.0, "edt": -4.0, "cdt": -5.0, "mdt": -6.0, "mst": -7.0, "pdt": -7.0},
+    **{"akdt": -8.0, "akst": -9.0, "hst": -10.0},
+}
+_ZONE = re.compile(rf"(?<![a-z])(?:{'|'.join(_ZONES)})(?![a-z])")
+_DAY_ZERO = datetime(1899, 12, 30)
+_COMPACT = re.compile(r"([0-9]{4})([0-9]{2})([0-9]{2})(?:[t_ -]?([0-9]{2})([0-9]{2})([0-9]{2})?(z)?)?")
 _DOTTED = re.compile(r"[0-9]\. ?[0-9]{1,2}\. ?[0-9]")
 
 
@@ -38,20 +51,22 @@ class Moment:
 
     time: datetime | None = None
     problem: str | None = None
+    utc_offset_h: float | None = None
+    """How far the clock was ahead of UTC, where the text names its zone."""
 
 
 NO_MOMENT = Moment()
 
 
 def read_moment(text: str | None, order: DateOrder | None) -> Moment:
-    """The wall-clock time: a zone is dropped, and a date alone stands for its midnight."""
+    """The wall-clock time, with its zone beside it. A date alone stands for its midnight."""
     if not text:
         return NO_MOMENT
     plain = text[:100].lower()
     if not plain.isascii():
         plain = _in_ascii(plain)
     if compact := _COMPACT.fullmatch(plain):
-        plain = "{}-{}-{} {}:{}:{}".format(*compact.groups("00"))
+        plain = "{}-{}-{} {}:{}:{}".format(*compact.groups("00")) + (compact[7] or "")
     clock = _CLOCK.search(plain)
     days = _days(plain.replace(clock[0], " ") if clock else plain, order)
     time_of_day = _time_of_day(clock) if clock else time()
@@ -59,9 +74,24 @@ def read_moment(text: str | None, order: DateOrder | None) -> Moment:
         return Moment(problem=f"The date {quoted(text)} cannot be read. Write it as 2026-04-01T10:00:00.")
     if len(days) > 1:
         readings = " or ".join(f"{day.day} {day:%B %Y}" for day in days)
-        remedy = how_to_set("date_order", "dmy", "mdy")
+        remedy = how_to_set("date_order", *days.values())
         return Moment(problem=f"The date {quoted(text)} is ambiguous: it may be {readings}. {remedy}")
-    return Moment(datetime.combine(days[0], time_of_day))
+    return Moment(datetime.combine(next(iter(days)), time_of_day), utc_offset_h=_offset_h(clock, plain))
+
+
+def serial_moment(days: float) -> Moment:
+    """A spreadsheet's date, in days since 30 December 1899, to the second. Only 1970 to 2173 are believed."""
+    return Moment(_DAY_ZERO + timedelta(seconds=round(days * 86400))) if 25_569 < days < 1e5 else NO_MOMENT
+
+
+def _offset_h(clock: re.Match[str] | None, text: str) -> float | None:
+    if clock is None:
+        return None
+    if clock[6]:
+        hours = abs(int(clock[6])) + int(clock[7] or 0) / 60
+        return None if hours > 14 else -hours if clock[6][0] == "-" else hours
+    named = _ZONE.search(text)
+    return 0.0 if clock[8] else _ZONES[named[0]] if named else None
 
 
 def _in_ascii(text: str) -> str:
@@ -80,25 +110,29 @@ def _time_of_day(clock: re.Match[str]) -> time | None:
     return time(hour, minute, second, int((clock[4] or "")[:6].ljust(6, "0")))
 
 
-def _days(text: str, order: DateOrder | None) -> list[date]:
-    """Every day that the text can mean."""
+def _days(text: str, order: DateOrder | None) -> dict[date, str]:
+    """Every day that the text can mean, with the order that gives it."""
     numbers = re.findall(r"[0-9]+", text)
     # The last name is the month, since "mar" before it is a Tuesday in French, Spanish and Italian.
     months = [found.lastindex for found in _MONTH.finditer(text)]
     if months and len(numbers) == 2:
-        year, day = numbers if len(numbers[0]) == 4 else reversed(numbers)
-        return _valid(year, str(months[-1]), day)
+        year_first = len(numbers[0]) == 4 or (order == "ymd" and len(numbers[1]) < 4)
+        year, day = numbers if year_first else reversed(numbers)
+        return dict.fromkeys(_valid(year, str(months[-1]), day), "")
     if len(numbers) != 3:
-        return []
+        return {}
     first, second, third = numbers
-    if len(first) == 4:
-        return _valid(first, second, third)
-    readings = {"dmy": _valid(third, second, first), "mdy": _valid(third, first, second)}
+    readings = {
+        "dmy": _valid(third, second, first) if len(first) < 3 else [],
+        "mdy": _valid(third, first, second) if len(first) < 3 else [],
+        "ymd": _valid(first, second, third) if len(first) == 4 or len(third) == 2 else [],
+    }
     # Where dates are written with points, the day comes first.
-    if preferred := readings.get(order or ("dmy" if _DOTTED.search(text) else "")):
-        return preferred
-    year_first = _valid(first, second, third) if len(third) == 2 and "-" in text else []
-    return list(dict.fromkeys(readings["dmy"] + readings["mdy"] + year_first))
+    preferred = order or ("dmy" if _DOTTED.search(text) else "")
+    days: dict[date, str] = {}
+    for name in [preferred] if readings.get(preferred) else readings:
+        days |= {day: name for day in readings[name] if day not in days}
+    return days
 
 
 def _valid(year: str, month: str, day: str) -> list[date]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 DecimalMark = Literal[".", ","]
-DateOrder = Literal["dmy", "mdy"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
 TableLayout = Literal["columns", "pairs", "rows", "long"]
 WavelengthUnit = Literal["nm", "um", "angstrom"]
 

@@ -7,10 +7,11 @@ from typing import Literal, TypeVar
 
 import numpy as np
 
-from tracecal.array_types import Mask
+from tracecal.array_types import Indices, Mask
 from tracecal.formats.block import Block
 from tracecal.formats.dates import NO_MOMENT, Moment
-from tracecal.formats.source import Source
+from tracecal.formats.header import INTEGRATION_TIME
+from tracecal.formats.source import SourceText
 from tracecal.formats.tables.grid import Floats
 from tracecal.formats.tables.wavelengths import ascending_nm
 
@@ -44,6 +45,12 @@ class Spectrum:
     """The number of exposures that the values are the mean of."""
     saturated: Mask | None = None
     """The points that the file itself marks as saturated."""
+    utc_offset_h: float | None = None
+    """How far `measured_at` is ahead of UTC."""
+    exposure_s: Floats | None = None
+    """Where the detectors differ: what each point's counts are divided by, in place of `integration_time_s`."""
+    gain: float | None = None
+    """The amplifier's setting, in the maker's unit. Counts at different gains cannot be compared."""
 
 
 @dataclass(frozen=True)
@@ -56,14 +63,22 @@ class Export:
     """Why the spectra have no `measured_at` although the file states a time, and what to do."""
     pixel: Floats | None = None
     """The pixel numbers, where the file gives those and `wavelength_nm` comes from stated coefficients."""
+    detectors: tuple["Export", ...] = ()
+    """Where there are several, from short to long wavelengths: each one's own spectra, with the points that overlap."""
+    detector: Indices | None = None
+    """For each wavelength, the place of its detector in `detectors`."""
+    integration_time_problem: str | None = None
+    """Why a spectrum has no `integration_time_s` although the file states one, and what to do."""
+    notes: tuple[str, ...] = ()
+    """What else the user should know: a conversion that was made, or processing that the file states."""
 
 
 @dataclass(frozen=True)
 class Format:
-    """`recognises` looks at `Source.head` for marks that no other format has."""
+    """`recognises` looks at `SourceText.head` for marks that no other format has."""
 
-    recognises: Callable[[Source], object]
-    read: Callable[[Source], Export]
+    recognises: Callable[[SourceText], object]
+    read: Callable[[SourceText], Export]
 
 
 @dataclass(frozen=True)
@@ -82,6 +97,7 @@ class Column:
     linearised: bool | None = None
     stray_light_corrected: bool | None = None
     electrical_dark: bool | None = None
+    gain: float | None = None
 
 
 @dataclass(frozen=True)
@@ -123,11 +139,21 @@ def assemble(format: str, block: Block, columns: Mapping[int, Column], header: A
             boxcar=_stated(column.boxcar, header.boxcar),
             saturated=None if column.saturated is None else column.saturated[order],
             averaged=column.averaged or header.averaged or None,
+            utc_offset_h=moment.utc_offset_h,
+            gain=column.gain,
         )
         for name, moment, (index, column) in zip(names, moments, filled.items(), strict=True)
     )
     problem = next((moment.problem for moment in moments if moment.problem), None)
-    return Export(format, wavelength_nm, spectra, header.serial or None, problem)
+    return Export(
+        format,
+        wavelength_nm,
+        spectra,
+        header.serial or None,
+        problem,
+        integration_time_problem=source.notes.get(INTEGRATION_TIME),
+        notes=tuple(note for subject, note in source.notes.items() if subject != INTEGRATION_TIME),
+    )
 
 
 def _stated(own: T | None, general: T | None) -> T | None:

@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 
 from tracecal.formats.dates import Moment, read_moment
 from tracecal.formats.dialect import DecimalMark
-from tracecal.formats.source import Source, quoted
+from tracecal.formats.source import SourceText, quoted
 from tracecal.formats.tables.cells import split
 from tracecal.formats.tables.notation import AMBIGUOUS, Notation, ambiguity, shown_notation
 
@@ -18,6 +18,8 @@ _DURATION = re.compile(r"([-+]?[0-9.,]*[0-9](?:e[-+]?[0-9]+)?)([^(]*)(?:\(.*)?")
 _YES = {"yes", "y", "true", "on", "enabled", "1", "x", "si", "sí", "sì", "oui", "ja", "sim", "da", "wahr", "vrai", "是"}
 _NO = {"no", "n", "false", "off", "disabled", "0", "non", "nein", "nee", "não", "nu", "falsch", "faux", "falso", "否"}
 _MAX_LENGTH = 1000
+INTEGRATION_TIME = "integration time"
+"""The subject of the note on one that cannot be understood."""
 
 
 def truth(word: str) -> bool | None:
@@ -39,7 +41,7 @@ class Field:
 class Header:
     """Each `key` is a pattern for the beginning of a field's key. `decimal` is the mark of the table below."""
 
-    source: Source
+    source: SourceText
     fields: list[Field]
     decimal: DecimalMark | None = None
 
@@ -63,20 +65,27 @@ class Header:
         return read_moment(self.text(key), self.source.dialect.date_order)
 
     def seconds(self, key: str, unit: str = "") -> float | None:
-        """A duration, whose unit follows the number, or stands in the key, or else is `unit`."""
+        """An integration time, whose unit follows the number, or stands in the key, or else is `unit`.
+
+        One that cannot be understood is None, and the source's notes say why.
+        """
         field = self.find(key)
         if field is None or not field.value:
             return None
+        cause = f"the integration time {quoted(field.value)} is not a positive number with a unit of time."
+        cause += ' Write it as in "0.4 s".'
         if duration := _DURATION.fullmatch(field.value.lower()):
             number, after = duration[1], duration[2].strip(' \t,;"')
             scale = _TIME_UNIT.fullmatch(after) if after else _TIME_UNIT.search(f"{field.key} {unit}")
             if scale:
                 per_second = 1e6 if scale[1] else 1e3 if scale[2] else 1
-                amount = self._amount(number, field.index, in_seconds=per_second == 1)
+                notation = self._notation(number, in_seconds=per_second == 1)
+                amount = notation.parse(number) if notation else None
                 if amount is not None and 0 < amount < math.inf:
                     return amount / per_second
-        cause = f"the integration time {quoted(field.value)} is not a positive number with a unit of time."
-        raise self.source.error(f'{cause} Write it as in "integration_time_s: 0.4".', field.index)
+                cause = cause if notation else f"the integration time {ambiguity(number)}"
+        self.source.notes.setdefault(INTEGRATION_TIME, f"In line {field.index + 1}, {cause}")
+        return None
 
     def for_column(self, position: int, count: int, separator: str) -> "Header":
         """The fields of one of `count` measurements, where each line holds a value for each of them."""
@@ -91,21 +100,19 @@ class Header:
     def _keys(self) -> tuple[str, ...]:
         return tuple(field.key for field in self.fields)
 
-    def _amount(self, number: str, index: int, *, in_seconds: bool) -> float | None:
+    def _notation(self, number: str, *, in_seconds: bool) -> Notation | None:
         """Nothing integrates for thousands of seconds, but 1,500 ms is in doubt unless the table has that mark too."""
         if notation := shown_notation(number, None):
-            return notation.parse(number)
+            return notation
         mark: DecimalMark = "," if "," in number else "."
         if in_seconds or mark == self.decimal:
-            return Notation(mark).parse(number)
+            return Notation(mark)
         if stated := self.source.dialect.decimal:
-            return Notation(stated, grouped=True).parse(number)
-        if AMBIGUOUS[mark].match(number) and "," in (mark, self.decimal):
-            raise self.source.error(ambiguity(number), index)
-        return Notation(mark).parse(number)
+            return Notation(stated, grouped=True)
+        return None if AMBIGUOUS[mark].match(number) and "," in (mark, self.decimal) else Notation(mark)
 
 
-def read_header(source: Source, stop: int, decimal: DecimalMark | None = None, *, first: int = 0) -> Header:
+def read_header(source: SourceText, stop: int, decimal: DecimalMark | None = None, *, first: int = 0) -> Header:
     """The fields in `lines[first:stop]`."""
     pairs = ((_pair(line[:_MAX_LENGTH]), index) for index, line in enumerate(source.lines[first:stop], first))
     return Header(source, [Field(*pair, index) for pair, index in pairs if pair], decimal)

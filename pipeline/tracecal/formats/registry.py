@@ -1,10 +1,11 @@
 """Which reader a file goes to, by its content alone."""
 
 from tracecal.errors import InputError
-from tracecal.formats.binary import Binary
+from tracecal.formats import seabass
+from tracecal.formats.binary import Binary, BinaryFormat
 from tracecal.formats.calibrations.kinds import NAMES, kind_of
 from tracecal.formats.dialect import UNSTATED, Dialect
-from tracecal.formats.export import Export
+from tracecal.formats.export import Export, Format
 from tracecal.formats.instruments import (
     asd,
     avantes,
@@ -27,7 +28,8 @@ from tracecal.formats.instruments import (
 from tracecal.formats.limits import check_bytes
 from tracecal.formats.logs import is_log
 from tracecal.formats.plain import reader as plain
-from tracecal.formats.source import open_source
+from tracecal.formats.plugins import registered
+from tracecal.formats.source import SourceText, open_source
 
 FORMATS = {
     "ASD": asd.FORMAT,
@@ -41,6 +43,7 @@ FORMATS = {
     "Ocean Optics logger": ocean.LOGGER,
     "Optronic": optronic.FORMAT,
     "PSI SpectraPen": psi.FORMAT,
+    "SeaBASS": seabass.FORMAT,
     "Sekonic": sekonic.FORMAT,
     "Spectral Evolution": spectral_evolution.FORMAT,
     "StellarNet": stellarnet.FORMAT,
@@ -71,7 +74,12 @@ def read_export(data: bytes, name: str, dialect: Dialect = UNSTATED) -> Export:
     if is_log(data):
         cause = "it is a field radiometer's log, which has no wavelengths without its calibration"
         raise InputError(name, f"{cause}. Use `tracecal calibrate` with that, or put it in a lab's inbox.")
-    source = open_source(data, name, dialect)
+    try:
+        source = open_source(data, name, dialect)
+    except InputError:
+        if foreign := _by_other_package(data, name, dialect, None):
+            return foreign
+        raise
     # Every format is asked, so that their order cannot decide which one takes a file.
     claims = [family for family, format in FORMATS.items() if format.recognises(source)]
     if len(claims) > 1:
@@ -79,4 +87,16 @@ def read_export(data: bytes, name: str, dialect: Dialect = UNSTATED) -> Export:
     if not claims and (calibration := kind_of(data)):
         remedy = "Name it after --with in `tracecal calibrate`, or in a job of a supplied calibration."
         raise source.error(f"it is {NAMES[calibration]}, and no spectrum. {remedy}")
-    return FORMATS[claims[0]].read(source) if claims else plain.read(source)
+    if claims:
+        return FORMATS[claims[0]].read(source)
+    return _by_other_package(data, name, dialect, source) or plain.read(source)
+
+
+def _by_other_package(data: bytes, name: str, dialect: Dialect, source: SourceText | None) -> Export | None:
+    """`source` is None for a file that is no text."""
+    for kind, format in registered("tracecal.formats", (Format, BinaryFormat)).items():
+        if isinstance(format, BinaryFormat) and format.recognises(data):
+            return format.read(Binary(name, kind, data, dialect))
+        if isinstance(format, Format) and source and format.recognises(source):
+            return format.read(source)
+    return None

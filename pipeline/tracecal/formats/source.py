@@ -1,7 +1,7 @@
 """A file as lines of text, whether it was saved as text or as a workbook."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from tracecal.errors import InputError
@@ -15,11 +15,11 @@ _HEAD = 4096
 _OPTION = re.compile(r"#[ \t]*(decimal|date[_ -]order)[ \t]*[:=](.*)")
 _CHOICE = re.compile(r"#[ \t]*(layout|wavelength_unit)\W+(columns|pairs|rows|long|nm|um|angstrom)\W*?$", re.MULTILINE)
 _DECIMALS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
-_ORDERS = {"dmy": "dmy", "mdy": "mdy"}
+_ORDERS = {"dmy": "dmy", "mdy": "mdy", "ymd": "ymd"}
 
 
 @dataclass(frozen=True)
-class Source:
+class SourceText:
     """`lines[i]` is line i + 1 of the file. `head` is its beginning in lower case, by which the format is told."""
 
     name: str
@@ -28,6 +28,8 @@ class Source:
     dialect: Dialect
     assumed_encoding: bool = False
     from_workbook: bool = False
+    notes: dict[str, str] = field(default_factory=dict)
+    """What the reader could not use or has changed, by its subject. Copies of the source share them."""
 
     def error(self, cause: str, index: int | None = None) -> InputError:
         """An error at `lines[index]`."""
@@ -42,7 +44,10 @@ class Source:
         return next((index for index in range(start, len(self.lines)) if pattern.match(self.lines[index])), None)
 
 
-def open_source(data: bytes, name: str, dialect: Dialect) -> Source:
+Source = SourceText
+
+
+def open_source(data: bytes, name: str, dialect: Dialect) -> SourceText:
     if workbook := is_workbook(data):
         text, assumed = sheet_as_text(data, name, dialect), False
     else:
@@ -55,11 +60,11 @@ def open_source(data: bytes, name: str, dialect: Dialect) -> Source:
     lines = join_wrapped(text.split("\n")) if '"' in text else text.split("\n")
     if len(text) > MAX_LINE_LENGTH:
         check_size(name, max(map(len, lines)), MAX_LINE_LENGTH, "characters in one line")
-    source = Source(name, lines, text[:_HEAD].replace("\x00", "").lower(), dialect, assumed, workbook)
+    source = SourceText(name, lines, text[:_HEAD].replace("\x00", "").lower(), dialect, assumed, workbook)
     return _with_own_options(source) if "#" in source.head else source
 
 
-def _with_own_options(source: Source) -> Source:
+def _with_own_options(source: SourceText) -> SourceText:
     """Lines such as `# decimal: ,` are nearer to the numbers than a TOML file, so they come first."""
     stated: dict[str, Any] = dict(_CHOICE.findall(source.head))
     for found in _OPTION.finditer(source.head):

@@ -27,8 +27,10 @@ _FACTOR = re.compile(r"(sr|[cmun]?m|a)(?:\s?(-?[1-3]))?|[\s/()*._{}]|-(?=[a-z])"
 _NAMED = {
     "counts": r"counts?|cts|cnts?|dn|adu|adc counts|digital numbers?",
     "counts/s": r"(?:counts?|cts) ?(?:/ ?s(?:ec)?|s-1)|cps",
-    "%": r"%|percent|per cent|pct|% ?(?:transmittance|transmission|reflectance|reflection|t|r|rel\.?)",
+    "%": r"%|percent|per cent|pct|% ?(?:transmittance|transmission|reflectance|reflection|t|r|rel\.?)|[tr] ?%",
 }
+RATIO_UNITS = ("%", "1", "absorbance", "transmission", "reflectance", "relative")
+"""Of a sample over a reference. The last three do not say whether it is a fraction or in percent."""
 
 
 @dataclass(frozen=True)

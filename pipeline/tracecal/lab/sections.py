@@ -63,7 +63,7 @@ class FileOptions(Section):
 
     decimal: Literal[".", ","] | None = None
     """The decimal mark."""
-    date_order: Literal["dmy", "mdy"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """Whether 03/04/2026 is 3 April (dmy) or 4 March (mdy)."""
     encoding: Text | None = None
     """The code page of text that is not Unicode, such as cp1250."""

@@ -115,7 +115,7 @@ def _at_its_temperature(inputs: Inputs, x: Array, traits: Traits, key: str) -> U
 
 
 def _cautions(supplied: Supplied, instrument: Spectroradiometer, *, has_uncertainty: bool) -> list[str]:
-    cautions, corrections = list(supplied.doubts), instrument.corrections
+    cautions, corrections = list(supplied.cautions), instrument.corrections
     if not has_uncertainty:
         cautions.append(
             f"{supplied.origin} states no uncertainty, so u is null. Give expanded_u_percent (--expanded-u-percent)"

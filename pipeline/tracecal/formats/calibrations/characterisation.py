@@ -13,13 +13,15 @@ from tracecal.formats.calibrations.supplied import number_in, rows_of
 from tracecal.formats.dialect import Dialect
 from tracecal.formats.instruments import frm4soc
 from tracecal.formats.logs.seabird import serial_of
-from tracecal.formats.source import Source, open_source
+from tracecal.formats.source import SourceText, open_source
 from tracecal.formats.tables.grid import Floats
 from tracecal.formats.tables.labels import is_wavelength
 from tracecal.formats.tables.wavelengths import ascending_nm
 
 _EXPANDED = re.compile(r"^U\b|^U_|(?i:expanded|k ?= ?2)")
 _SECTION = re.compile(r"\s*\[(\w+)\]")
+# Per degree. The polynomial is one for the whole class, and is off by up to 0.0012 for a sensor that Tartu measured.
+_SEABIRD_THERMAL_U = 0.001
 _ANY_NM = np.array([10.0, 1e6])
 
 
@@ -29,6 +31,8 @@ class Coefficients:
     value: Floats
     u: Floats | None
     serial: str | None = None
+    of_class: str | None = None
+    """Such as "RAMSES_IRRADIANCE", where they hold for a whole class of sensors, and so have no serial number."""
 
 
 @dataclass(frozen=True)
@@ -76,26 +80,30 @@ def read_thermal(data: bytes, name: str, dialect: Dialect) -> Coefficients:
     block = sections.block("CALDATA")
     if len(block.columns) != 4 or not np.isfinite(block.columns).all():
         raise source.error("[CALDATA] should have four numbers in each row: pixel, wavelength, cT and U.", block.top)
-    # Row 0 is no pixel.
-    rows = np.flatnonzero((block.columns[0] > 0) & (block.columns[1] > 0))
+    device = sections.text("DEVICE")
+    of_class = device.upper().removeprefix("CLASS_") if device and device.upper().startswith("CLASS_") else None
+    # In a sensor's own file, row 0 is no pixel.
+    rows = np.flatnonzero(((block.columns[0] > 0) | bool(of_class)) & (block.columns[1] > 0))
     wavelength_nm, order = ascending_nm(
         source, "", block.columns[1, rows], [block.indices[row] for row in rows.tolist()]
     )
     value, expanded_u = block.columns[2:, rows[order]]
-    return Coefficients(wavelength_nm, value, np.abs(expanded_u) / 2, sections.text("DEVICE"))
+    return Coefficients(wavelength_nm, value, np.abs(expanded_u) / 2, None if of_class else device, of_class)
 
 
-def _seabird_thermal(source: Source) -> Coefficients:
+def _seabird_thermal(source: SourceText) -> Coefficients:
     fields = seabird.fields_of(source)
     terms = next((field.coefficients for field in fields if field.fit == "THERM1"), [])
     if len(terms) != 5:
         raise source.error("it has no THERMAL_RESP with four coefficients and a temperature.")
     wavelength_nm = np.array([number_in(source, field.label, field.index) for field in fields if field.is_channel])
     value = np.polynomial.polynomial.polyval(wavelength_nm, terms[:4])
-    return Coefficients(wavelength_nm, value, None, serial_of(seabird.frame_of(fields)))
+    return Coefficients(
+        wavelength_nm, value, np.full(len(value), _SEABIRD_THERMAL_U), serial_of(seabird.frame_of(fields))
+    )
 
 
-def _plain(source: Source, *, largest: float, what: str) -> Coefficients:
+def _plain(source: SourceText, *, largest: float, what: str) -> Coefficients:
     block = _finite_block(source)
     if len(block.columns) not in (2, 3):
         raise source.error(f"it should have the wavelength, {what}, and perhaps its uncertainty.", block.top)
@@ -111,7 +119,7 @@ def _plain(source: Source, *, largest: float, what: str) -> Coefficients:
     return Coefficients(wavelength_nm, value, u)
 
 
-def _finite_block(source: Source) -> Block:
+def _finite_block(source: SourceText) -> Block:
     block = read_block(source)
     if (missing := ~np.isfinite(block.columns).all(axis=0)).any():
         raise source.error("a number is missing. Enter it, or remove the row.", block.indices[int(missing.argmax())])
@@ -150,7 +158,7 @@ def read_angular(data: bytes, name: str, dialect: Dialect) -> Angular:
     return Angular(grids[0][1][:, 1], zenith_deg, errors, u, serial)
 
 
-def _plain_angular(source: Source) -> Angular:
+def _plain_angular(source: SourceText) -> Angular:
     """Angle and error in two columns, or wavelengths down and angles across."""
     block = _finite_block(source)
     if len(block.columns) == 2 and not is_wavelength(block.labels[0]):
@@ -165,7 +173,7 @@ def _plain_angular(source: Source) -> Angular:
     return Angular(wavelength_nm, *_sides(source, angles, [block.columns[1:, order]]), None)
 
 
-def _sides(source: Source, angles: Floats, planes: list[Floats]) -> tuple[Floats, Floats]:
+def _sides(source: SourceText, angles: Floats, planes: list[Floats]) -> tuple[Floats, Floats]:
     """The zenith angles from 0 on, and each side of each plane at them."""
     if len(set(angles)) < len(angles) or not 75 <= np.abs(angles).max() <= 90:
         raise source.error("its angles, in degrees, should each occur once and reach between 75 and 90.")

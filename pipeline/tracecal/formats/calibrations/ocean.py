@@ -6,7 +6,7 @@ import numpy as np
 
 from tracecal.formats.calibrations.supplied import Sensor, Supplied, number_in, rows_of
 from tracecal.formats.header import Header, read_header
-from tracecal.formats.source import Source
+from tracecal.formats.source import SourceText
 from tracecal.formats.tables.grid import Floats
 from tracecal.formats.tables.wavelengths import ascending_nm
 
@@ -15,11 +15,11 @@ _MARKER = re.compile(r'[\s",;]*>>>>>')
 _W_M2_PER_UW_CM2 = 0.01
 
 
-def holds_coefficients(source: Source) -> bool:
+def holds_coefficients(source: SourceText) -> bool:
     return source.find(_COEFFICIENTS) is not None
 
 
-def read(source: Source, area_cm2: float | None) -> Supplied:
+def read(source: SourceText, area_cm2: float | None) -> Supplied:
     """E = (sample - dark) c / (t A w). `area_cm2` is for a file that does not state A."""
     title = source.find(_COEFFICIENTS) or 0
     spectrum, end = source.find(_MARKER), source.find(_MARKER, title)

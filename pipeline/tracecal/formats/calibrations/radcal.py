@@ -1,12 +1,15 @@
 """An FRM4SOC RADCAL file as a calibration: the laboratory's own responsivity, and what it says of the sensor."""
 
+from typing import Literal
+
 import numpy as np
 
 from tracecal.formats.calibrations import trios
-from tracecal.formats.calibrations.supplied import Sensor, Supplied, number_in
+from tracecal.formats.calibrations.supplied import Sensor, Standard, Supplied, number_in
 from tracecal.formats.dialect import Dialect
 from tracecal.formats.instruments import frm4soc
-from tracecal.formats.source import Source, open_source, quoted
+from tracecal.formats.source import SourceText, open_source, quoted
+from tracecal.formats.tables.wavelengths import ascending_nm
 
 _RESPONSIVITY, _EXPANDED_U, _DARK = 2, 3, slice(4, 6)
 _W_M2_PER_UW_CM2 = 0.01
@@ -31,7 +34,7 @@ def _is_trios(serial: str | None) -> bool:
     return bool(serial and serial.upper().startswith("SAM"))
 
 
-def read(source: Source) -> Supplied:
+def read(source: SourceText) -> Supplied:
     """The responsivity's unit goes with the sensor's maker."""
     export, sections = frm4soc.read(source), frm4soc.read_sections(source, "RADCAL")
     sensor, columns = _sensor(sections), np.nan_to_num(sections.block("CALDATA").columns)
@@ -59,4 +62,20 @@ def read(source: Source) -> Supplied:
         sensor=sensor,
         dated=export.spectra[0].measured_at,
         is_for_linear_counts=True,
+        standards=tuple(own for kind in ("lamp", "panel") if (own := _standard(sections, kind))),
+    )
+
+
+def _standard(sections: frm4soc.Sections, kind: Literal["lamp", "panel"]) -> Standard | None:
+    """Its table has wavelength, bandwidth, value, and the uncertainty in percent at k = 2."""
+    name, table = sections.text(f"{kind.upper()}_ID"), f"{kind.upper()}DATA"
+    if not (name and sections.has(table)):
+        return None
+    block = sections.block(table)
+    if len(block.columns) != 4 or not (np.isfinite(block.columns) & (block.columns >= 0)).all():
+        cause = f"[{table}] should have four numbers in each row: wavelength, bandwidth, value and uncertainty."
+        raise sections.source.error(f"{cause} Get the file again.", block.top)
+    wavelength_nm, order = ascending_nm(sections.source, "", block.columns[0], block.indices)
+    return Standard(
+        kind, f"{sections.text('CALLAB') or ''} {name}".strip(), wavelength_nm, block.columns[3, order] / 200
     )

@@ -7,11 +7,12 @@ from typing import Literal
 from tracecal.errors import InputError
 from tracecal.formats.calibrations import ocean, radcal, seabird, table, trios
 from tracecal.formats.calibrations.kinds import NAMES, Kind, kind_of
-from tracecal.formats.calibrations.supplied import Supplied
+from tracecal.formats.calibrations.supplied import CalibrationFormat, Supplied
 from tracecal.formats.dialect import UNSTATED, Dialect
 from tracecal.formats.logs import is_log
+from tracecal.formats.plugins import registered
 from tracecal.formats.registry import FORMATS
-from tracecal.formats.source import Source, open_source
+from tracecal.formats.source import SourceText, open_source
 
 _TRIOS: dict[Kind, str] = {"trios-device": "SAM_*.ini", "trios-cal": "Cal_*.dat", "trios-back": "Back_*.dat"}
 CORRECTIONS: dict[Kind, str] = {"thermal": "temperature", "angular": "cosine", "stray-light": "stray_light"}
@@ -32,7 +33,11 @@ class Stated:
 
 def read_supplied(files: Mapping[str, bytes], stated: Stated, dialect: Dialect = UNSTATED) -> Supplied:
     """`files` go by their names, which are for messages alone."""
-    by_kind: dict[Kind | None, list[Source]] = {}
+    unknown = [data for data in files.values() if kind_of(data) is None]
+    for format in registered("tracecal.calibrations", (CalibrationFormat,)).values() if unknown else ():
+        if isinstance(format, CalibrationFormat) and any(map(format.recognises, unknown)):
+            return format.read(files)
+    by_kind: dict[Kind | None, list[SourceText]] = {}
     for name, data in files.items():
         kind = kind_of(data)
         if kind in CORRECTIONS:
@@ -66,7 +71,7 @@ def read_supplied(files: Mapping[str, bytes], stated: Stated, dialect: Dialect =
     )
 
 
-def _one_of_each(by_kind: Mapping[Kind | None, list[Source]]) -> list[Source]:
+def _one_of_each(by_kind: Mapping[Kind | None, list[SourceText]]) -> list[SourceText]:
     known = next(by_kind[kind][0] for kind in _TRIOS if kind in by_kind)
     _refuse_others(by_kind, list(_TRIOS), known)
     for kind, pattern in _TRIOS.items():
@@ -78,7 +83,7 @@ def _one_of_each(by_kind: Mapping[Kind | None, list[Source]]) -> list[Source]:
     return [by_kind[kind][0] for kind in _TRIOS]
 
 
-def _light_and_dark(by_kind: Mapping[Kind | None, list[Source]]) -> list[Source]:
+def _light_and_dark(by_kind: Mapping[Kind | None, list[SourceText]]) -> list[SourceText]:
     sources = by_kind["seabird"]
     _refuse_others(by_kind, ["seabird"], sources[0])
     darks = [source for source in sources if seabird.is_for_darks(source)]
@@ -91,14 +96,14 @@ def _light_and_dark(by_kind: Mapping[Kind | None, list[Source]]) -> list[Source]
     return [*lights, *darks]
 
 
-def _refuse_others(by_kind: Mapping[Kind | None, list[Source]], wanted: list[Kind], known: Source) -> None:
+def _refuse_others(by_kind: Mapping[Kind | None, list[SourceText]], wanted: list[Kind], known: SourceText) -> None:
     for kind, (source, *_) in by_kind.items():
         if kind not in wanted:
             what = NAMES[kind] if kind else "of no known kind, or is cut off"
             raise source.error(f"it is {what}, and no part of the calibration that {known.name} belongs to.")
 
 
-def _with_wavelengths(by_kind: Mapping[Kind | None, list[Source]], stated: Stated) -> Supplied | None:
+def _with_wavelengths(by_kind: Mapping[Kind | None, list[SourceText]], stated: Stated) -> Supplied | None:
     """Ocean Optics ships one calibration twice: as `.IrradCal`, and without wavelengths as `.cal`."""
     if list(by_kind) != ["ocean"] or len(by_kind["ocean"]) != 2:
         return None

@@ -9,7 +9,7 @@ import numpy as np
 from tracecal.formats.calibrations.supplied import Sensor, Supplied, number_in
 from tracecal.formats.dates import read_moment
 from tracecal.formats.logs.seabird import FrameLayout, is_dark_frame, serial_of
-from tracecal.formats.source import Source, quoted
+from tracecal.formats.source import SourceText, quoted
 from tracecal.formats.tables.wavelengths import ascending_nm
 from tracecal.formats.units import spectral_unit
 
@@ -33,7 +33,7 @@ class Field:
         return self.length > 0 and spectral_unit(self.unit) is not None
 
 
-def fields_of(source: Source) -> list[Field]:
+def fields_of(source: SourceText) -> list[Field]:
     lines = iter(
         [(i, line) for i, line in enumerate(source.lines) if line.strip() and not line.lstrip().startswith("#")]
     )
@@ -57,17 +57,17 @@ def frame_of(fields: list[Field]) -> str:
     return "".join(field.label for field in fields[:2] if field.name in ("INSTRUMENT", "SN"))
 
 
-def is_for_darks(source: Source) -> bool:
+def is_for_darks(source: SourceText) -> bool:
     return is_dark_frame(frame_of(fields_of(source)))
 
 
-def dated(source: Source) -> datetime | None:
+def dated(source: SourceText) -> datetime | None:
     """The last entry in its history of calibrations."""
     dates = [found[1] for line in source.lines if (found := _HISTORY.match(line))]
     return read_moment(max(dates, default=None), None).time
 
 
-def read(light: Source, dark: Source) -> Supplied:
+def read(light: SourceText, dark: SourceText) -> Supplied:
     """In air, E = a1 (light - dark) t0 / t."""
     fields, of_dark = fields_of(light), fields_of(dark)
     serial, layout = serial_of(frame_of(fields)), _layout(light, fields)
@@ -92,6 +92,7 @@ def read(light: Source, dark: Source) -> Supplied:
     wavelength_nm, _ = ascending_nm(light, "", labels, [channel.index for channel in channels])
     terms = np.array([channel.coefficients if channel.fit == "OPTIC3" else [0.0] * 4 for channel in channels])
     warmth = next((field for field in fields if field.name == "CALTEMP"), None)
+    immersion = np.where(terms[:, 2] > 0, terms[:, 2], 1.0)
     return Supplied(
         light.name,
         unit.quantity,
@@ -99,10 +100,11 @@ def read(light: Source, dark: Source) -> Supplied:
         np.nan_to_num(terms[:, 1] * terms[:, 3] * unit.to_si, posinf=0.0).clip(0),
         sensor=Sensor(serial, number_in(light, warmth.label, warmth.index) if warmth else None, frame_fields=layout),
         dated=dated(light),
+        immersion=None if (immersion == 1).all() else immersion,
     )
 
 
-def _layout(source: Source, fields: list[Field]) -> FrameLayout:
+def _layout(source: SourceText, fields: list[Field]) -> FrameLayout:
     channels, named = [field for field in fields if field.is_channel], {field.name: field for field in fields}
     time, warmth = named.get("INTTIME"), named.get("SPECTEMP")
     in_a_row = channels and channels[-1].offset - channels[0].offset == 2 * (len(channels) - 1)

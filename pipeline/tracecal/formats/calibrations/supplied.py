@@ -1,12 +1,13 @@
 """What every maker's calibration is read into."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
 import numpy as np
 
-from tracecal.formats.source import Source, quoted
+from tracecal.formats.source import SourceText, quoted
 from tracecal.formats.tables.grid import Floats
 
 Quantity = Literal["irradiance", "radiance"]
@@ -27,6 +28,18 @@ class Sensor:
 
 
 @dataclass(frozen=True)
+class Standard:
+    """A lamp or a panel behind a calibration. Sensors that name the same one share its error."""
+
+    kind: Literal["lamp", "panel"]
+    id: str
+    """With the laboratory that holds it."""
+    wavelength_nm: Floats
+    relative_u: Floats
+    """Standard. It is part of the calibration's `relative_u`."""
+
+
+@dataclass(frozen=True)
 class Supplied:
     origin: str
     """The file that holds the factors."""
@@ -43,10 +56,23 @@ class Supplied:
     sensor: Sensor = Sensor()
     dated: datetime | None = None
     is_for_linear_counts: bool = False
-    doubts: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
+    standards: tuple[Standard, ...] = ()
+    immersion: Floats | None = None
+    """What each factor is multiplied by when the sensor is in water, where the file gives that and it is not 1."""
+    is_for_water: bool = False
+    """Whether the factors themselves hold in water."""
 
 
-def number_in(source: Source, text: str, index: int) -> float:
+@dataclass(frozen=True)
+class CalibrationFormat:
+    """Another package's reader. `read` gets all the files of a calibration by name, if it recognises one of them."""
+
+    recognises: Callable[[bytes], object]
+    read: Callable[[Mapping[str, bytes]], Supplied]
+
+
+def number_in(source: SourceText, text: str, index: int) -> float:
     """A maker's program writes the computer's decimal mark, and never groups digits."""
     try:
         return float(text.replace(",", "."))
@@ -54,7 +80,7 @@ def number_in(source: Source, text: str, index: int) -> float:
         raise source.error(f"{quoted(text)} is not a number. Get the file again.", index) from None
 
 
-def rows_of(source: Source, first: int, stop: int) -> Floats:
+def rows_of(source: SourceText, first: int, stop: int) -> Floats:
     """The numbers in `lines[first:stop]`, which all have as many."""
     cells = {index: _cells(source.lines[index]) for index in range(first, stop) if source.lines[index].strip()}
     if not cells:

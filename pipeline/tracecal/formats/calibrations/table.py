@@ -7,7 +7,7 @@ import numpy as np
 from tracecal.formats.calibrations.supplied import Supplied
 from tracecal.formats.certificates.columns import find_columns
 from tracecal.formats.header import read_header
-from tracecal.formats.source import Source, quoted
+from tracecal.formats.source import SourceText, quoted
 from tracecal.formats.tables.grid import Floats
 from tracecal.formats.tables.labels import name_of
 from tracecal.formats.tables.wavelengths import ascending_nm
@@ -20,7 +20,7 @@ _STATED_K = re.compile(r"(?<![a-z])k ?[=_]? ?([1-9](?:\.[0-9]+)?)(?![0-9])", re.
 
 
 def read(
-    source: Source,
+    source: SourceText,
     *,
     unit: str | None,
     reading_unit: str | None,
@@ -43,7 +43,7 @@ def read(
         raise source.error(
             f"it is no calibration file of a known maker. If it is a table of factors, give its {EXAMPLE}."
         )
-    (result, per, doubt), *others = readings
+    (result, per, caution), *others = readings
     if any((other.to_si, other_per) != (result.to_si, per) for other, other_per, _ in others):
         raise table.error(f"the table is in {printed}, but its unit is given as {unit}. Correct one of them.")
     scale = result.to_si
@@ -57,12 +57,14 @@ def read(
         table.require(numbers >= 0, "an uncertainty cannot be negative. Correct it.")
         relative_u = _relative_u(source, grid.labels[column], numbers, factor, uncertainty, coverage_factor)[order]
     factor = factor[order] * scale
-    doubts = (doubt,) if doubt else ()
-    return Supplied(source.name, result.quantity, wavelength_nm, factor, relative_u, "wavelength", per, doubts=doubts)
+    cautions = (caution,) if caution else ()
+    return Supplied(
+        source.name, result.quantity, wavelength_nm, factor, relative_u, "wavelength", per, cautions=cautions
+    )
 
 
-def _split(source: Source, text: str, reading_unit: str | None) -> tuple[SpectralUnit, str | None, str | None]:
-    """The result's unit, the signal's, and a doubt if the text leaves the latter open."""
+def _split(source: SourceText, text: str, reading_unit: str | None) -> tuple[SpectralUnit, str | None, str | None]:
+    """The result's unit, the signal's, and a caution if the text leaves the latter open."""
     for found in _PER.finditer(text):
         result, per = spectral_unit(text[: found.start()]), normalise_unit(text[found.end() :].strip("() "))
         if result and (per in ("counts", "counts/s") or spectral_unit(per) or found[0].strip().lower() == "per"):
@@ -77,7 +79,7 @@ def _split(source: Source, text: str, reading_unit: str | None) -> tuple[Spectra
 
 
 def _relative_u(
-    source: Source, label: str, numbers: Floats, factor: Floats, kind: str | None, k: float | None
+    source: SourceText, label: str, numbers: Floats, factor: Floats, kind: str | None, k: float | None
 ) -> Floats:
     """Without a heading, as in a lamp's certificate, it is expanded and in percent."""
     name = name_of(label)

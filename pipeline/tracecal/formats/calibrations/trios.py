@@ -7,7 +7,7 @@ import numpy as np
 
 from tracecal.formats.calibrations.supplied import Sensor, Supplied, number_in, rows_of
 from tracecal.formats.dates import read_moment
-from tracecal.formats.source import Source, quoted
+from tracecal.formats.source import SourceText, quoted
 from tracecal.formats.tables.grid import Floats
 
 FULL_SCALE = 65535.0
@@ -19,7 +19,7 @@ _DATA, _END_OF_DATA = re.compile(r"\s*\[DATA\]", re.IGNORECASE), re.compile(r"\s
 
 @dataclass(frozen=True)
 class Keys:
-    source: Source
+    source: SourceText
 
     def find(self, key: str) -> int | None:
         return self.source.find(re.compile(rf"\s*{key}\s*=", re.IGNORECASE))
@@ -44,11 +44,11 @@ class Keys:
         return np.nan_to_num(rows[1:, 1:3], posinf=0.0, neginf=0.0)
 
 
-def is_for_water(source: Source) -> bool:
+def is_for_water(source: SourceText) -> bool:
     return Keys(source).text("IDDataTypeSub2").lower().startswith(("aq", "wa"))
 
 
-def read(device: Source, calibration: Source, background: Source) -> Supplied:
+def read(device: SourceText, calibration: SourceText, background: SourceText) -> Supplied:
     ini, cal, back = Keys(device), Keys(calibration), Keys(background)
     serial = cal.text("IDDevice")
     for other in (ini, back):
@@ -72,9 +72,9 @@ def read(device: Source, calibration: Source, background: Source) -> Supplied:
     longest_s = back.number("IntegrationTime") / 1000
     if longest_s <= 0:
         raise background.error("its IntegrationTime is not above zero. Get the file again.")
-    doubts = [f"{calibration.name} is the calibration for use in water"] if is_for_water(calibration) else []
+    cautions = [f"{calibration.name} is the calibration for use in water"] if is_for_water(calibration) else []
     if (wanted := cal.text("IDDataBack")) and back.text("IDData") not in ("", wanted):
-        doubts.append(f"{calibration.name} goes with the background {wanted}, but {background.name} is another one")
+        cautions.append(f"{calibration.name} goes with the background {wanted}, but {background.name} is another one")
     lit = responsivity > 0
     return Supplied(
         calibration.name,
@@ -85,7 +85,8 @@ def read(device: Source, calibration: Source, background: Source) -> Supplied:
         sensor=Sensor(serial or None, None, background_of(dark, longest_s), (first - 1, last - 1)),
         dated=read_moment(cal.text("DateTime"), None).time,
         is_for_linear_counts=cal.text("IDData").startswith("TO_"),
-        doubts=tuple(doubts),
+        cautions=tuple(cautions),
+        is_for_water=is_for_water(calibration),
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from tracecal.formats.block import Block, read_block
 from tracecal.formats.dates import read_moment
 from tracecal.formats.export import Export, Format, Spectrum
-from tracecal.formats.source import Source
+from tracecal.formats.source import SourceText
 from tracecal.formats.tables.cells import holds_cells
 from tracecal.formats.tables.wavelengths import ascending_nm
 
@@ -22,7 +22,7 @@ _RAW = {"raw1": 6, "raw2": 8}  # Each is followed by its standard deviation.
 class Sections:
     """`starts` gives the index of the line of each name in brackets."""
 
-    source: Source
+    source: SourceText
     starts: dict[str, int]
 
     def has(self, name: str) -> bool:
@@ -39,7 +39,7 @@ class Sections:
         return read_block(self.source, self.starts[name] + 1, self.starts[f"END_OF_{name}"])
 
 
-def read_sections(source: Source, kind: str) -> Sections:
+def read_sections(source: SourceText, kind: str) -> Sections:
     signature = _SIGNATURE.search(source.head)
     if signature and signature[1].upper() != kind:
         raise source.error(f"this is an FRM4SOC {signature[1].upper()} file. Give the instrument's {kind} file here.")
@@ -50,7 +50,7 @@ def read_sections(source: Source, kind: str) -> Sections:
     return Sections(source, starts)
 
 
-def read(source: Source) -> Export:
+def read(source: SourceText) -> Export:
     sections = read_sections(source, "RADCAL")
     block = sections.block("CALDATA")
     if len(block.columns) != _WIDTH:

@@ -7,7 +7,7 @@ from typing import NoReturn
 from tracecal.formats.block import block_of
 from tracecal.formats.export import Acquisition, Column, Export, Format, assemble
 from tracecal.formats.limits import MAX_POINTS, check_size
-from tracecal.formats.source import Source
+from tracecal.formats.source import SourceText
 from tracecal.formats.tables.grid import Grid
 
 _ROOT = re.compile(r"<(?:\w+:)?iestm27")
@@ -34,7 +34,7 @@ class _Element:
     text: list[str] = field(default_factory=list)
 
 
-def read(source: Source) -> Export:
+def read(source: SourceText) -> Export:
     elements = _elements(source)
     points = [element for element in elements if element.name == "spectraldata"]
     if not points:
@@ -48,7 +48,7 @@ def read(source: Source) -> Export:
     return assemble("ies-tm-27", block_of(grid, points[0].index), {1: column}, Acquisition())
 
 
-def _elements(source: Source) -> list[_Element]:
+def _elements(source: SourceText) -> list[_Element]:
     """Every element in order. Entities can only be declared in a DOCTYPE, which is refused."""
     from xml.parsers import expat
 

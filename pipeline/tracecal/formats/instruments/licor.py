@@ -6,12 +6,12 @@ from tracecal.formats.block import read_block
 from tracecal.formats.dates import Moment
 from tracecal.formats.export import Acquisition, Column, Export, Format, assemble
 from tracecal.formats.header import read_header
-from tracecal.formats.source import Source, quoted
+from tracecal.formats.source import SourceText, quoted
 
 _LIMITS = re.compile(r"lims: *[0-9]+ *- *([0-9]{1,4}) *nm")
 
 
-def read(source: Source) -> Export:
+def read(source: SourceText) -> Export:
     block = read_block(source)
     header = read_header(source, block.indices[0])
     limits, step_nm = _LIMITS.search(source.head), re.match(r"[0-9]{1,3}", header.text("int$") or "")

@@ -7,14 +7,14 @@ from tracecal.formats.block import block_of
 from tracecal.formats.dates import read_moment
 from tracecal.formats.export import Acquisition, Column, Export, Format, assemble
 from tracecal.formats.limits import MAX_POINTS, check_size
-from tracecal.formats.source import Source
+from tracecal.formats.source import SourceText
 from tracecal.formats.tables.cells import holds_cells
 from tracecal.formats.tables.grid import Grid
 
 _STAMP = re.compile(r"\s*@ *([0-9][0-9/.-]+)\s+@ *([0-9]+:[0-9:]+(?: ?[ap]m)?)")
 
 
-def read(source: Source) -> Export:
+def read(source: SourceText) -> Export:
     indices = [index for index, line in enumerate(source.lines) if holds_cells(line)][2:]
     check_size(source.name, len(indices) // 2, MAX_POINTS, "points")
     if not indices or len(indices) % 2:

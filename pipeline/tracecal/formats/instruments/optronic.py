@@ -5,18 +5,18 @@ import re
 from tracecal.formats.block import read_block
 from tracecal.formats.export import Acquisition, Column, Export, Format, assemble
 from tracecal.formats.header import read_header
-from tracecal.formats.source import Source
+from tracecal.formats.source import SourceText
 from tracecal.formats.tables.labels import unit_of
 
 _DATA = re.compile(r'[\s"]*\[start data\]', re.IGNORECASE)
 _NUMBER = r"([0-9]{1,5}(?:[.,][0-9]+)?)"
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: SourceText) -> bool:
     return "[header]" in source.head and bool(re.search(r"calorstdfile|ol731|pmtvoltage", source.head))
 
 
-def read(source: Source) -> Export:
+def read(source: SourceText) -> Export:
     top = source.find(_DATA)
     if top is None:
         raise source.cut_off('the line "[Start Data]" is missing')

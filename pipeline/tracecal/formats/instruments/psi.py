@@ -7,7 +7,7 @@ from itertools import pairwise
 from tracecal.formats.block import Block, read_block, side_by_side
 from tracecal.formats.dates import read_moment
 from tracecal.formats.export import Acquisition, Column, Export, Format, assemble
-from tracecal.formats.source import Source
+from tracecal.formats.source import SourceText
 from tracecal.formats.tables.cells import holds_cells, separator_of, split
 from tracecal.formats.tables.labels import name_of, unit_of
 from tracecal.formats.units import spectral_unit
@@ -19,7 +19,7 @@ _ROW = re.compile(r'[\s"]*[0-9]')
 _UNITS = {"scope": "counts", "absorbance": "absorbance"}
 
 
-def read(source: Source) -> Export:
+def read(source: SourceText) -> Export:
     times = [index for index, line in enumerate(source.lines) if _TIME.match(line)]
     found = (_section(source, start, stop) for start, stop in pairwise([*times, len(source.lines)]))
     sections = [section for section in found if section]
@@ -32,7 +32,7 @@ def read(source: Source) -> Export:
     return assemble("psi-spectrapen", block, dict(enumerate(columns, start=1)), Acquisition())
 
 
-def _section(source: Source, start: int, stop: int) -> tuple[Block, list[Column]] | None:
+def _section(source: SourceText, start: int, stop: int) -> tuple[Block, list[Column]] | None:
     """None for a section of single figures, such as the illuminance."""
     lines = source.lines
     top = next((index for index in range(start, stop) if _AXIS.match(lines[index])), None)

@@ -4,7 +4,7 @@ import re
 
 from tracecal.formats.export import Acquisition, Column, Export, Format, assemble
 from tracecal.formats.header import read_header
-from tracecal.formats.source import Source
+from tracecal.formats.source import SourceText
 from tracecal.formats.tables.cells import separator_of
 from tracecal.formats.tables.keyed import read_keyed
 
@@ -12,11 +12,11 @@ _ROW = re.compile(r'[\s",;]*spectral data ([0-9]{3,4}) ?\[nm\]"?', re.IGNORECASE
 _LAST_NM = 780
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: SourceText) -> bool:
     return "spectral data 380[nm]" in source.head or ("date saved" in source.head and "measuring mode" in source.head)
 
 
-def read(source: Source) -> Export:
+def read(source: SourceText) -> Export:
     rows = {index: int(found[1]) for index, line in enumerate(source.lines) if (found := _ROW.match(line))}
     if not rows:
         raise source.error('it has no rows of "Spectral Data". Export it again, with the spectrum.')

@@ -5,22 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from tracecal.array_types import Mask
-from tracecal.formats.block import Block, read_block
+from tracecal.formats.block import read_block
 from tracecal.formats.dates import read_moment
-from tracecal.formats.export import Acquisition, Column, Export, Format, assemble
+from tracecal.formats.detectors import assemble_each, divided, joined, restarts, with_settings
+from tracecal.formats.export import Acquisition, Column, Export, Format
 from tracecal.formats.header import Header, read_header
-from tracecal.formats.source import Source, quoted
-from tracecal.formats.tables.grid import Floats
+from tracecal.formats.source import SourceText, quoted
 
 _DATA = re.compile(r'[\s"]*data *=[\s",;]*$', re.IGNORECASE)
-_REMOVED_AT = re.compile(r"overlap: *remove *@ *([0-9]{3,4}) *, *([0-9]{4})", re.IGNORECASE)
+_REMOVED_AT = re.compile(r"overlap: *remove *@ *([0-9]{3,4})(?: *, *([0-9]{4}))?", re.IGNORECASE)
 _DETECTORS = 3
 # Where a file does not show the joins, each detector is taken to reach as far as it can.
 _WIDEST_NM = ((0, 1030), (930, 1930), (1850, np.inf))
 
 
-def read(source: Source) -> Export:
+def read(source: SourceText) -> Export:
     top = source.find(_DATA)
     if top is None:
         raise source.cut_off('the line "data=" is missing')
@@ -29,49 +28,49 @@ def read(source: Source) -> Export:
         cause = "the rows are not wavelength, reference, target and reflectance. Save the file again."
         raise source.error(cause, block.top)
     header = read_header(source, top, block.decimal)
-    block, joins_nm = _without_overlaps(block)
-    spans_nm = _detector_spans(header, joins_nm)
-    reference_code, target_code = _error_codes(header)
-    times, units = _of_each_scan(header, "time$"), _of_each_scan(header, "units")
-
-    def scan(place: int, column: Column, code: int) -> Column:
-        # The unit is named only by its quantity, such as "Radiance".
-        return replace(
-            column,
-            unit=column.unit or units[place].lower() or None,
-            moment=read_moment(times[place], source.dialect.date_order),
-            saturated=_saturated(block.columns[0], spans_nm, code),
-        )
-
+    moments = [read_moment(text, source.dialect.date_order) for text in _of_each_scan(header, "time$")]
+    # The unit is named only by its quantity, such as "Radiance".
+    units = [unit.lower() or None for unit in _of_each_scan(header, "units")]
     columns = {
-        1: scan(0, Column("reference", "reference", dark_subtracted=True), reference_code),
-        2: scan(1, Column("target", "sample", dark_subtracted=True), target_code),
-        3: scan(1, Column("reflectance", "processed", "%", dark_subtracted=True), reference_code | target_code),
+        1: Column("reference", "reference", units[0], dark_subtracted=True, moment=moments[0]),
+        2: Column("target", "sample", units[1], dark_subtracted=True, moment=moments[1]),
+        3: Column("reflectance", "processed", "%", dark_subtracted=True, moment=moments[1]),
     }
     serial = re.search(r": *(\w+)", header.text("instrument") or "")
-    return assemble("svc", block, columns, Acquisition(serial[1] if serial else None))
+    acquisition = Acquisition(serial[1] if serial else None)
+    detectors = assemble_each("svc", block, columns, acquisition, restarts(block.columns[0]))
+    if len(detectors[0].spectra) < len(columns):
+        raise source.error("a column has no readings. Save the file again.", block.top)
+    if len(detectors) == 1 and (removed := _REMOVED_AT.search(header.text("factors") or "")):
+        detectors = divided(detectors[0], [float(nm) for nm in removed.groups() if nm])
+    return joined([_described(own, header, alone=len(detectors) == 1) for own in detectors])
 
 
-def _without_overlaps(block: Block) -> tuple[Block, Floats]:
-    """Each detector takes over where it begins. A step back anywhere else is damage, which `assemble` refuses."""
-    nm = block.columns[0]
-    in_overlap = np.sum([(nm >= low) & (nm < high) for low, high in _WIDEST_NM], axis=0) > 1
-    begins = np.flatnonzero((nm[1:] <= nm[:-1]) & (nm[:-1] - nm[1:] < 100) & in_overlap[1:]) + 1
-    kept = np.ones(len(nm), bool)
-    for begin in begins:
-        kept[:begin] &= (nm[:begin] < nm[begin]) | ~(nm[:begin] <= nm[begin - 1])
-    indices = np.asarray(block.indices)[kept].tolist()
-    return replace(block, columns=block.columns[:, kept], indices=indices), nm[begins]
+def _described(detector: Export, header: Header, *, alone: bool) -> Export:
+    """With its saturation and its settings. An error code is the sum of 1, 2 and 4 for the detectors that saturated."""
+    nm = detector.wavelength_nm
+    place = int(np.searchsorted([1000, 1900], np.median(nm)))
+    spans_nm = dict(enumerate(_WIDEST_NM)) if alone else {place: (0, np.inf)}
+    reference, target = _error_codes(header)
+    spectra = []
+    for spectrum, code in zip(detector.spectra, (reference, target, reference | target), strict=True):
+        masks = [(nm >= low) & (nm < high) for own, (low, high) in spans_nm.items() if code >> own & 1]
+        spectra.append(replace(spectrum, saturated=np.logical_or.reduce(masks) if masks else None))
+    detector = replace(detector, spectra=tuple(spectra))
+    if alone:
+        return detector
+    milliseconds, coadds = (_of_detector(header, key, place) for key in ("integration", "scan coadds"))
+    # The file's own ratio is target / reference, so counts too are on one scale whatever their times.
+    is_counts = any(spectrum.unit in (None, "counts") for spectrum in spectra)
+    seconds = [ms / 1000 if ms and not is_counts else None for ms in milliseconds]
+    averaged = [int(count) if count else None for count in coadds]
+    return with_settings(detector, integration_time_s=[*seconds, None], averaged=[*averaged, None])
 
 
-def _detector_spans(header: Header, joins_nm: Floats) -> tuple[tuple[float, float], ...]:
-    if len(joins_nm) == _DETECTORS - 1:
-        first, second = joins_nm.tolist()
-    elif removed := _REMOVED_AT.search(header.text("factors") or ""):
-        first, second = float(removed[1]), float(removed[2])
-    else:
-        return _WIDEST_NM
-    return (0, first), (first, second), (second, np.inf)
+def _of_detector(header: Header, key: str, place: int) -> list[float | None]:
+    """The reference's value and the target's, from a line that lists the reference's three and then the target's."""
+    values = re.findall(r"[0-9]{1,6}(?:\.[0-9]+)?", header.text(key) or "")
+    return [float(value) for value in values[place::_DETECTORS]] if len(values) == 2 * _DETECTORS else [None, None]
 
 
 def _of_each_scan(header: Header, key: str) -> list[str]:
@@ -86,12 +85,6 @@ def _error_codes(header: Header) -> list[int]:
         cause = f"the codes of saturation, {quoted(field.value)}, are not two whole numbers. Copy the file again."
         raise header.source.error(cause, field.index)
     return [int(code or 0) for code in codes]
-
-
-def _saturated(nm: Floats, spans_nm: tuple[tuple[float, float], ...], code: int) -> Mask | None:
-    """The code is the sum of 1, 2 and 4 for the detectors that saturated."""
-    masks = [(nm >= low) & (nm < high) for detector, (low, high) in enumerate(spans_nm) if code >> detector & 1]
-    return np.logical_or.reduce(masks) if masks else None
 
 
 FORMAT = Format(lambda source: "/*** spectra vista" in source.head, read)

@@ -7,7 +7,7 @@ import numpy as np
 from tracecal.formats.block import Block
 from tracecal.formats.export import Acquisition, Column, Export, Format, assemble
 from tracecal.formats.header import Header, read_header
-from tracecal.formats.source import Source
+from tracecal.formats.source import SourceText
 from tracecal.formats.tables.keyed import read_keyed
 from tracecal.formats.tables.notation import Notation
 
@@ -15,11 +15,11 @@ _ROW = re.compile(r'[\s",;]*([0-9]{3,4}) ?nm(?:\([^()]*\))?"?', re.IGNORECASE)
 _FIRST_ROW = re.compile(r'\n[ ",;\t]*3[0-9]0 ?nm\b')
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: SourceText) -> bool:
     return "model name" in source.head and bool(_FIRST_ROW.search(source.head) or "i-time" in source.head)
 
 
-def read(source: Source) -> Export:
+def read(source: SourceText) -> Export:
     rows = [index for index, line in enumerate(source.lines) if _ROW.match(line)]
     if not rows:
         raise source.cut_off('it has no spectrum, whose rows begin like "380nm"')

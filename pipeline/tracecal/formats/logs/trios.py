@@ -17,6 +17,7 @@ from tracecal.formats.tables.grid import Floats
 
 _COLUMNS = re.compile(rb"%DateTime(?:Sensor)?\s+%")
 _KEY = re.compile(rb"%(\w+)\s*=(.*)")
+_IDENTITY = re.compile(r"SlaveAddress|IDDataTypeSub1|\w*Serial\w*")
 _LONGEST_LINE, _LINES_AT_A_TIME = 2**20, 256
 _DAY_ZERO = np.datetime64("1899-12-30", "s").astype(np.int64)
 
@@ -29,6 +30,10 @@ def recognises(head: bytes) -> bool:
     return bool(_COLUMNS.search(text) or re.search(rb"%(?:IDDevice|SlaveAddress)\s*=", text))
 
 
+def _column_names(line: bytes) -> list[str]:
+    return [column.decode("latin-1").lstrip("%") for column in line[line.index(b"%") :].split()]
+
+
 class TriosLog:
     def __init__(self, stream: BinaryIO, size: int, name: str) -> None:
         self._stream, self._size, self._name = stream, size, name
@@ -36,11 +41,12 @@ class TriosLog:
         if keys.get("IDDataTypeSub1", "RAW").upper() != "RAW":
             raise InputError(name, f"its spectra are {keys['IDDataTypeSub1']}. Export the RAW spectra.")
         # A newer sensor states the serial number of its housing, which its calibration files do not have.
-        self._serial = keys.get("IDDevice") or None
+        self._sensors = [(0, keys.get("IDDevice", ""))]
+        """Where each header stands, and whose scans follow it. Logs that are appended to each other have several."""
         pixels = [place for place, column in enumerate(columns) if re.fullmatch(r"c\d+", column)]
         if not pixels or "IntegrationTime" not in columns[: pixels[0]] or pixels[-1] - pixels[0] + 1 != len(pixels):
             raise InputError(name, "its columns should be the time, IntegrationTime and the pixels c001 and on.")
-        self._columns, self._pixels = columns, slice(pixels[0], pixels[-1] + 1)
+        self._keys, self._columns, self._pixels = keys, columns, slice(pixels[0], pixels[-1] + 1)
         self._offsets, self._times, self._damaged = self._index()
 
     @property
@@ -49,16 +55,10 @@ class TriosLog:
 
     @property
     def serials(self) -> list[str]:
-        return [self._serial] if self._serial else []
+        return sorted({serial for _, serial in self._sensors if serial})
 
     def times(self, serial: str | None) -> Times:
-        if serial and self._serial and serial.strip().casefold() != self._serial.casefold():
-            raise InputError(
-                self._name,
-                f'it is from the sensor with serial number "{self._serial}", but its instrument or calibration is '
-                f'"{serial}". Move the file, or use its own calibration.',
-            )
-        return self._times
+        return self._times[self._own(serial)] if serial else self._times
 
     def damaged(self, serial: str | None) -> int:
         return self._damaged
@@ -67,7 +67,7 @@ class TriosLog:
         if (own := self._pixels.stop - self._pixels.start) != pixels:
             raise InputError(self._name, f"it has {own} pixels, but its calibration has {pixels}.")
         lines = []
-        for offset in self._offsets[numbers].tolist():
+        for offset in self._offsets[self._own(serial)][numbers].tolist():
             self._stream.seek(offset)
             lines.append(self._stream.readline(min(_LONGEST_LINE, self._size - offset)))
         rows, is_whole = self._rows(lines)
@@ -79,12 +79,25 @@ class TriosLog:
             numbers, np.ascontiguousarray(rows[:, self._pixels]), seconds, np.where(abs(warmth) < 90, warmth, np.nan)
         )
 
+    def _own(self, serial: str | None) -> NDArray[np.bool_] | slice:
+        """The scans of that sensor."""
+        wanted, held = (serial or "").strip().casefold(), " and ".join(f'"{own}"' for own in self.serials)
+        if len(self.serials) > 1 and not wanted:
+            raise InputError(self._name, f'it holds the sensors {held}. Give the instrument its "serial".')
+        if wanted and self.serials and wanted not in map(str.casefold, self.serials):
+            cause = f'it is from the sensor with serial number {held}, but its instrument or calibration is "{serial}".'
+            raise InputError(self._name, f"{cause} Move the file, or use its own calibration.")
+        if len(self.serials) < 2:
+            return slice(None)
+        is_own = np.array([own.casefold() == wanted for _, own in self._sensors])
+        return is_own[np.searchsorted([at for at, _ in self._sensors], self._offsets) - 1]
+
     def _header(self) -> tuple[dict[str, str], list[str]]:
         keys: dict[str, str] = {}
         while self._stream.tell() < min(self._size, _LONGEST_LINE):
             line = self._stream.readline(_LONGEST_LINE)
             if _COLUMNS.search(line) and line.endswith(b"\n"):
-                return keys, [column.decode("latin-1").lstrip("%") for column in line[line.index(b"%") :].split()]
+                return keys, _column_names(line)
             if found := _KEY.search(line):
                 keys[found[1].decode()] = found[2].decode("latin-1").strip()
         raise InputError(self._name, "the file is cut off: its row of column names is missing. Copy it again.")
@@ -110,7 +123,10 @@ class TriosLog:
         """The remaining lines that should be scans, with their offsets. The row of NaN numbers the pixels."""
         starts, lines, offset = [], [], self._stream.tell()
         while offset < self._size and (line := self._stream.readline(min(_LONGEST_LINE, self._size - offset))):
-            if not (line.isspace() or line[:64].lstrip().startswith((b"NaN", b"%"))):
+            is_header = line[:64].lstrip(b"\xef\xbb\xbf \t").startswith(b"%")
+            if is_header or b"=" in line:
+                self._note_later_header(line, offset)
+            if not (is_header or line.isspace() or line[:64].lstrip().startswith(b"NaN")):
                 starts.append(offset)
                 lines.append(line)
             offset += len(line)
@@ -118,6 +134,21 @@ class TriosLog:
                 yield starts, lines
                 starts, lines = [], []
         yield starts, lines
+
+    def _note_later_header(self, line: bytes, offset: int) -> None:
+        """Another sensor's scans can be told apart only by its IDDevice, and read only in the same columns."""
+        found = _KEY.search(line)
+        key, later = (found[1].decode(), found[2].decode("latin-1").strip()) if found else ("", "")
+        first = self._keys.get(key, "")
+        if key == "IDDevice" and first and later and line.endswith(b"\n"):
+            self._sensors.append((offset, later))
+            return
+        if key == "IDDevice" or _IDENTITY.fullmatch(key):
+            change = f'{key} is "{first}" at first and "{later}" further down' if first != later else None
+        else:
+            change = "the columns change" if _COLUMNS.search(line) and _column_names(line) != self._columns else None
+        if change and line.endswith(b"\n"):
+            raise InputError(self._name, f"it holds several sensors' logs: {change}. Save each in a file of its own.")
 
     def _rows(self, lines: list[bytes]) -> tuple[Floats, NDArray[np.bool_]]:
         """The numbers up to the last pixel, and which lines are whole scans."""

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from tracecal.formats.block import Block, read_block
 from tracecal.formats.plain.axis import with_wavelengths
-from tracecal.formats.plain.doubts import require_scans
 from tracecal.formats.plain.headings import COUNTER, REMARK, SCAN, STAMP, is_second_axis, role_of
+from tracecal.formats.plain.odd_columns import require_scans
 from tracecal.formats.plain.pairs import in_pairs
 from tracecal.formats.plain.scans import Scans, without_fill_values
-from tracecal.formats.source import Source, quoted
+from tracecal.formats.source import SourceText, quoted
 from tracecal.formats.tables.grid import Grid
 from tracecal.formats.tables.labels import is_wavelength, name_of
 from tracecal.formats.tables.notation import is_number, is_reading
@@ -19,7 +19,7 @@ from tracecal.formats.tables.wavelengths import wavelength_column
 _LIKE_A_READING = re.compile(r"[-+−<>~#.,\s]*[0-9]|#")
 
 
-def in_columns(source: Source) -> Scans:
+def in_columns(source: SourceText) -> Scans:
     block = without_fill_values(read_block(source, pruned=_without_text))
     if paired := in_pairs(block):
         return paired

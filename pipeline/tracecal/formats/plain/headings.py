@@ -22,6 +22,7 @@ _ROLES: dict[Role, str] = {
     "reference": r"ref(?:erence)?(?:_?\d+)?",
     "processed": r"processed|(?:expanded_)?u(?:_percent)?|sd|std|st_?d_?dev|stdev|(?:\w+_)?uncertainty\w*|pixel|index",
 }
+_RATIOS = {"absorbance": "abs|absorbance", "transmission": "transmi(?:ssion|ttance)", "reflectance": "reflectance"}
 
 
 @lru_cache(maxsize=256)
@@ -34,6 +35,11 @@ def unit_in(label: str) -> str | None:
     """Brackets such as those of "scan (2)" hold no unit."""
     unit = unit_of(label)
     return None if unit is None or unit.isdigit() or nanometres_per(unit) else unit
+
+
+def unit_named_by(label: str) -> str | None:
+    """A heading such as "Abs" gives no unit, but shows that the column holds a ratio."""
+    return next((unit for unit, pattern in _RATIOS.items() if re.fullmatch(pattern, name_of(label))), None)
 
 
 def scan_name(label: str) -> str:

@@ -13,7 +13,7 @@ from tracecal.formats.plain.heading_row import leading_rows, separator_of_last_r
 from tracecal.formats.plain.headings import COUNTER, IDENTIFIER, REMARK, STAMP, role_of, unit_in
 from tracecal.formats.plain.notes import as_note, known_key
 from tracecal.formats.plain.scans import Scans, joined, without_fill_values
-from tracecal.formats.source import Source, quoted
+from tracecal.formats.source import SourceText, quoted
 from tracecal.formats.tables.grid import Grid, Layout, read_grid
 from tracecal.formats.tables.labels import is_wavelength, name_of
 from tracecal.formats.tables.notation import is_reading
@@ -21,7 +21,7 @@ from tracecal.formats.tables.notation import is_reading
 Groups = dict[tuple[str, ...], list[int]]
 
 
-def in_long_form(source: Source) -> Scans | None:
+def in_long_form(source: SourceText) -> Scans | None:
     """None unless the headings name the wavelengths, and some columns tell the scans apart."""
     separator = separator_of_last_row(source)
     rows = leading_rows(source, separator)

@@ -7,7 +7,7 @@ from functools import lru_cache
 from tracecal.formats.block import Block
 from tracecal.formats.dates import Moment, read_moment
 from tracecal.formats.header import Field, Header, read_header, states_time_unit
-from tracecal.formats.plain.headings import unit_in
+from tracecal.formats.plain.headings import unit_in, unit_named_by
 from tracecal.formats.source import quoted
 from tracecal.formats.tables.cells import is_comment
 from tracecal.formats.tables.labels import is_unit, name_of
@@ -22,6 +22,7 @@ _NOTES = {
     "boxcar": "boxcar",
     "averaged": "averaged",
     "dark_subtracted": "dark_subtracted",
+    "electrical_dark": "electric(?:al)?_dark",
     "linearised": "lineari[sz]ed",
     "stray_light_corrected": "stray_light_corrected",
 }
@@ -83,7 +84,7 @@ def noted_flag(notes: Header, key: str) -> bool | None:
 def noted_unit(notes: Header, label: str) -> str | None:
     field, own = notes.find("unit"), unit_in(label)
     if field is None or not field.value:
-        return own
+        return own or unit_named_by(label)
     noted = normalise_unit(field.value)
     if own is not None and own != noted and is_unit(own):
         cause = f"the unit is {noted} here, but {own} in the heading {quoted(label)}. Correct one of them."

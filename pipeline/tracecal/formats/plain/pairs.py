@@ -7,10 +7,10 @@ import numpy as np
 
 from tracecal.formats.block import Block, read_block
 from tracecal.formats.plain.axis import is_monotonic
-from tracecal.formats.plain.doubts import is_like_axis
 from tracecal.formats.plain.headings import SCAN, is_second_axis, unit_in
+from tracecal.formats.plain.odd_columns import is_like_axis
 from tracecal.formats.plain.scans import Scans, joined, without_fill_values
-from tracecal.formats.source import Source
+from tracecal.formats.source import SourceText
 from tracecal.formats.tables.cells import SPACES, holds_cells, is_comment, separator_of, split
 from tracecal.formats.tables.grid import Floats
 from tracecal.formats.tables.labels import is_wavelength, name_of
@@ -33,7 +33,7 @@ def in_pairs(block: Block) -> Scans | None:
     return joined(filled) if filled else None
 
 
-def in_ragged_pairs(source: Source) -> Scans | None:
+def in_ragged_pairs(source: SourceText) -> Scans | None:
     """Pairs whose rows end where the shorter scans do. Between spaces, nothing shows which scan has ended."""
     layout = find_layout(source)
     if layout.separator == SPACES or source.lines[-1]:  # Without its last line end, the file may be cut off.

@@ -15,11 +15,11 @@ from tracecal.formats.plain.pairs import in_ragged_pairs
 from tracecal.formats.plain.rows import in_rows
 from tracecal.formats.plain.scans import Scans
 from tracecal.formats.plain.single_column import in_single_column
-from tracecal.formats.source import Source
+from tracecal.formats.source import SourceText
 from tracecal.formats.tables.labels import name_of
 
 
-def read(source: Source) -> Export:
+def read(source: SourceText) -> Export:
     """Spectra in rows could pass for columns, and so are looked for first. The other layouts cannot."""
     if scans := in_rows(source):
         return _export(scans)
@@ -58,6 +58,7 @@ def _export(scans: Scans) -> Export:
         moment=noted_moment(notes),
         linearised=noted_flag(notes, "linearised"),
         stray_light_corrected=noted_flag(notes, "stray_light_corrected"),
+        electrical_dark=noted_flag(notes, "electrical_dark"),
         boxcar=notes.count("boxcar"),
         averaged=notes.count("averaged"),
     )

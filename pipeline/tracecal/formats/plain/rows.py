@@ -14,7 +14,7 @@ from tracecal.formats.plain.heading_row import leading_rows, separator_of_last_r
 from tracecal.formats.plain.headings import IDENTIFIER, STAMP
 from tracecal.formats.plain.notes import as_note
 from tracecal.formats.plain.scans import Scans, without_fill_values
-from tracecal.formats.source import Source, quoted
+from tracecal.formats.source import SourceText, quoted
 from tracecal.formats.tables.cells import holds_cells, split
 from tracecal.formats.tables.grid import Floats, Grid, Layout, read_grid
 from tracecal.formats.tables.labels import is_wavelength, name_of, unit_of
@@ -44,7 +44,7 @@ class _Headings:
     """Whether they are optical wavelengths with no word, which the names of scans seldom are."""
 
 
-def in_rows(source: Source) -> Scans | None:
+def in_rows(source: SourceText) -> Scans | None:
     separator = separator_of_last_row(source)
     for index, cells in leading_rows(source, separator):
         headings = _headings(index, cells)
@@ -72,7 +72,7 @@ def _headings(index: int, cells: list[str]) -> _Headings | None:
     return _Headings(index, cells, min(run), numbers, values, unit, bool(optical and not last[1] and not last[3]))
 
 
-def _are_above_rows(source: Source, headings: _Headings, separator: str) -> bool:
+def _are_above_rows(source: SourceText, headings: _Headings, separator: str) -> bool:
     """Scans in columns may be headed by numbers too, such as their temperatures. Then the first column tells."""
     lines = filter(holds_cells, source.lines[headings.index + 1 :])
     leads = [next(iter(split(line[:400], separator)), "") for line in lines]
@@ -96,7 +96,7 @@ def _are_above_rows(source: Source, headings: _Headings, separator: str) -> bool
     return headings.are_bare and _shown_by_numbers(source, headings, down, names_rows)
 
 
-def _shown_by_numbers(source: Source, headings: _Headings, down: Floats, names_rows: bool) -> bool:
+def _shown_by_numbers(source: SourceText, headings: _Headings, down: Floats, names_rows: bool) -> bool:
     corner, across = headings.cells[0], headings.values
     is_scale = len(across) >= _FEWEST_UNNAMED and is_even(across)
     if names_rows and is_scale and len(across) >= _FEWEST_PIXELS and not counts_up(across) and counts_up(down):
@@ -113,7 +113,7 @@ def _shown_by_numbers(source: Source, headings: _Headings, down: Floats, names_r
     raise source.error(f"{cause} {how_to_set('layout', 'rows', 'columns')}", headings.index)
 
 
-def _read(source: Source, headings: _Headings, separator: str) -> Scans:
+def _read(source: SourceText, headings: _Headings, separator: str) -> Scans:
     top, first, count = headings.index, headings.first, len(headings.numbers)
     others = [*headings.cells[:first], *headings.cells[first + count :]]
     mistyped = [cell for cell in headings.cells[first : first + count] if not _HEADING.fullmatch(cell)]

@@ -7,7 +7,7 @@ import numpy as np
 from tracecal.formats.block import Block
 from tracecal.formats.plain.axis import with_wavelengths
 from tracecal.formats.plain.scans import Scans, without_fill_values
-from tracecal.formats.source import Source
+from tracecal.formats.source import SourceText
 from tracecal.formats.tables.cells import holds_cells
 from tracecal.formats.tables.grid import Grid
 
@@ -16,7 +16,7 @@ _SEPARATOR = re.compile(r"[\s,;|]")
 _FEWEST = 16
 
 
-def in_single_column(source: Source) -> Scans | None:
+def in_single_column(source: SourceText) -> Scans | None:
     first = source.find(_BEGINS_WITH_NUMBER)
     if first is None:
         return None

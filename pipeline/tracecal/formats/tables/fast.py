@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from tracecal.formats.dialect import DecimalMark
 from tracecal.formats.limits import MAX_CELLS
-from tracecal.formats.source import Source
+from tracecal.formats.source import SourceText
 from tracecal.formats.tables.cells import COMMA_SPACE, SPACES, split
 from tracecal.formats.tables.grid import Floats, Layout
 from tracecal.formats.tables.notation import PROOF
@@ -23,7 +23,7 @@ _NAMED_GAP = re.compile(rb"\t(?![0-9])(?:[-+]?nan|#?n/?a)(?=[\t\n])", re.IGNOREC
 _GAP = re.compile(rb"\t(?![0-9])(?:[-+]?nan|#?n/?a|)(?=[\t\n])", re.IGNORECASE)
 
 
-def clean_numbers(source: Source, layout: Layout) -> tuple[Floats, DecimalMark] | None:
+def clean_numbers(source: SourceText, layout: Layout) -> tuple[Floats, DecimalMark] | None:
     """The columns and their decimal mark, if every row is complete and every cell a plain number or a gap."""
     rows = source.lines[layout.start : layout.stop]
     width = len(split(rows[0], layout.separator))
@@ -47,7 +47,7 @@ def clean_numbers(source: Source, layout: Layout) -> tuple[Floats, DecimalMark] 
     return columns, decimal
 
 
-def _decimal(source: Source, separator: str, rows: list[str]) -> DecimalMark | None:
+def _decimal(source: SourceText, separator: str, rows: list[str]) -> DecimalMark | None:
     """The mark that `grid` would choose, provided that the other one does not occur."""
     if separator == ",":
         return "."

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tracecal.formats.limits import MAX_CELLS, MAX_POINTS, check_size
-from tracecal.formats.source import Source
+from tracecal.formats.source import SourceText
 from tracecal.formats.tables.cells import holds_cells, split
 from tracecal.formats.tables.notation import AMBIGUOUS, Notation, ambiguity, shown_notation
 
@@ -35,7 +35,7 @@ class Layout:
 class Grid:
     """Cells by column. A column without a heading has the label "". `indices` give each row's place in the source."""
 
-    source: Source
+    source: SourceText
     labels: Sequence[str]
     columns: Sequence[Sequence[str]]
     indices: Sequence[int]
@@ -86,7 +86,7 @@ class Grid:
         return bool(AMBIGUOUS[","].search(cells) or beside_whole_numbers)
 
 
-def read_grid(source: Source, layout: Layout) -> Grid:
+def read_grid(source: SourceText, layout: Layout) -> Grid:
     """Comments, empty rows and empty columns without a heading are left out."""
     indices = [index for index in range(layout.start, layout.stop) if holds_cells(source.lines[index])]
     if not indices:
@@ -102,7 +102,7 @@ def read_grid(source: Source, layout: Layout) -> Grid:
     return Grid(source, [labels[i] for i in kept], [columns[i] for i in kept], indices, layout.separator)
 
 
-def _common_width(source: Source, layout: Layout, rows: list[list[str]], indices: list[int]) -> int:
+def _common_width(source: SourceText, layout: Layout, rows: list[list[str]], indices: list[int]) -> int:
     """The number of columns, which every row must have. Empty cells past the last column do not count."""
     lengths = Counter(map(len, rows))
     allowed = len(layout.labels) or lengths.most_common(1)[0][0]

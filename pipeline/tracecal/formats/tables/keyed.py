@@ -4,11 +4,11 @@ import re
 from dataclasses import replace
 
 from tracecal.formats.block import Block, read_block
-from tracecal.formats.source import Source, quoted
+from tracecal.formats.source import SourceText, quoted
 from tracecal.formats.tables.cells import is_blank
 
 
-def read_keyed(source: Source, key: re.Pattern[str], indices: list[int]) -> Block:
+def read_keyed(source: SourceText, key: re.Pattern[str], indices: list[int]) -> Block:
     """The rows from the first to the last of `indices`, with `key` replaced by its wavelength, group 1."""
     first, stop = indices[0], indices[-1] + 1
     lines = source.lines.copy()

@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import islice
 
 from tracecal.formats.limits import MAX_COLUMNS, check_size
-from tracecal.formats.source import Source
+from tracecal.formats.source import SourceText
 from tracecal.formats.tables.cells import SPACES, holds_cells, is_blank, is_comment, separator_of, split
 from tracecal.formats.tables.grid import Layout
 from tracecal.formats.tables.labels import is_unit, is_wavelength, split_labels, with_units
@@ -18,7 +18,7 @@ _MAX_LINES_ABOVE = 10_000
 _SHOWN = 4096  # Characters of a row that suffice to tell its separator.
 
 
-def find_layout(source: Source, first: int = 0, stop: int | None = None) -> Layout:
+def find_layout(source: SourceText, first: int = 0, stop: int | None = None) -> Layout:
     """The one table of numbers in `lines[first:stop]`."""
     lines = source.lines
     stop = len(lines) if stop is None else stop

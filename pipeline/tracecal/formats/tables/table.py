@@ -13,7 +13,7 @@ from tracecal.errors import InputError
 from tracecal.formats.decoding.text import GARBLED
 from tracecal.formats.dialect import UNSTATED, Dialect, how_to_set
 from tracecal.formats.header import truth
-from tracecal.formats.source import Source, open_source, quoted
+from tracecal.formats.source import SourceText, open_source, quoted
 from tracecal.formats.tables.cells import SEPARATORS, SPACES, holds_cells, split
 from tracecal.formats.tables.grid import Floats, Grid, Layout, read_grid
 from tracecal.formats.tables.labels import name_of, split_labels, unit_of, with_units
@@ -22,7 +22,9 @@ from tracecal.formats.tables.notation import is_number
 _MAX_LINES_ABOVE, _MAX_TITLES = 1000, 20
 # Units that end a column's name, by the spellings that `_unit_word` gives.
 _UNIT_WORDS = {"-": "", "%": "percent", "%rh": "percent", "°c": "c", "ºc": "c", "degc": "c", "℃": "c"}
-_UNIT_ENDINGS = ("hz", "mv", "v", "kpa", "pa", "c", "percent", "db", "nm", "mm", "s")
+_UNIT_WORDS |= {"degreesc": "c", "celsius": "c", "m/s": "m_s", "ms-1": "m_s", "°": "deg", "degrees": "deg"}
+_UNIT_ENDINGS = ("hz", "mv", "v", "kpa", "pa", "c", "percent", "db", "nm", "mm", "s", "m_s", "deg")
+_NO_UNIT = re.compile(r"utc|gmt|local|fraction|unitless|.*(?:yy|hh).*")
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,7 @@ def read_table(data: bytes, name: str, dialect: Dialect = UNSTATED, *, expect: S
     return Table(columns, grid, layout.top)
 
 
-def _find_header(source: Source, known: set[str]) -> Layout:
+def _find_header(source: SourceText, known: set[str]) -> Layout:
     def rank(layout: Layout) -> tuple[int, bool, bool]:
         """A title may name the columns too, but it does not match the row below it, or it is a comment."""
         named = known.intersection(_column_name(label, known) for label in layout.labels)
@@ -126,18 +128,25 @@ def _find_header(source: Source, known: set[str]) -> Layout:
     return best
 
 
-def _layout(source: Source, top: int, separator: str) -> Layout:
+def _layout(source: SourceText, top: int, separator: str) -> Layout:
     """The table that has its header at `top`, with or without a row of units."""
     line = source.lines[top].lstrip(" ").removeprefix("#")
     index, below = _first_row(source, top + 1, separator)
     labels = split_labels(line, separator, len(below)) if separator == SPACES else split(line, separator)
     units = [_unit_word(f"[{cell.strip('[]()')}]") for cell in below]
-    if len(below) == len(labels) and set(units) & set(_UNIT_ENDINGS) and not any(map(is_number, below)):
+    has_unit = any(unit in _UNIT_ENDINGS or _NO_UNIT.fullmatch(unit) for unit in units)
+    # "1" is the unit of a fraction.
+    if (
+        len(below) == len(labels)
+        and has_unit
+        and not any(is_number(cell) and cell != "1" for cell in below)
+        and below[0] != "1"
+    ):
         return Layout(separator, with_units(labels, below), top, index + 1, len(source.lines))
     return Layout(separator, tuple(labels), top, top + 1, len(source.lines))
 
 
-def _first_row(source: Source, start: int, separator: str) -> tuple[int, list[str]]:
+def _first_row(source: SourceText, start: int, separator: str) -> tuple[int, list[str]]:
     index = next((index for index in range(start, len(source.lines)) if holds_cells(source.lines[index])), None)
     return (start, []) if index is None else (index, split(source.lines[index], separator))
 
@@ -154,9 +163,9 @@ def _unit_word(label: str) -> str:
     return _UNIT_WORDS.get(unit, unit)
 
 
-def _check_unit(source: Source, label: str, column: str, index: int) -> None:
+def _check_unit(source: SourceText, label: str, column: str, index: int) -> None:
     """A heading such as "pressure_kpa (hPa)" leaves the numbers in doubt."""
     ending, unit = column.rpartition("_")[2], _unit_word(label)
-    if ending in _UNIT_ENDINGS and "_per_" not in column and unit and not unit.startswith(ending):
+    if ending in _UNIT_ENDINGS and "_per_" not in column and unit and not unit.removeprefix("m_").startswith(ending):
         cause = f"the heading {quoted(label)} gives another unit than the name {column}."
         raise source.error(f"{cause} Convert the values to the unit in the name.", index)

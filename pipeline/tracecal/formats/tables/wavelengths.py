@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from tracecal.formats.source import Source, quoted
+from tracecal.formats.source import SourceText, quoted
 from tracecal.formats.tables.grid import Floats
 from tracecal.formats.tables.labels import is_wavelength, name_of, unit_of
 from tracecal.formats.units import nanometres_per
@@ -21,7 +21,7 @@ def wavelength_column(labels: tuple[str, ...]) -> int:
     return next((column for column, label in enumerate(labels) if is_wavelength(label)), 0)
 
 
-def ascending_nm(source: Source, label: str, values: Floats, indices: Sequence[int]) -> tuple[Floats, slice]:
+def ascending_nm(source: SourceText, label: str, values: Floats, indices: Sequence[int]) -> tuple[Floats, slice]:
     """The wavelengths, and the slice that puts the other columns in the same order."""
     scale = scale_of(label)
     if scale is None:

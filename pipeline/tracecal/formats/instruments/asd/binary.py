@@ -4,21 +4,20 @@ From version 6 on, a file holds raw counts whatever its type says: the program c
 """
 
 import re
-from datetime import datetime, timedelta
 
 import numpy as np
 
 from tracecal.array_types import Mask
 from tracecal.formats.binary import Binary, BinaryFormat, moment_of
-from tracecal.formats.dates import NO_MOMENT, Moment
+from tracecal.formats.dates import Moment, serial_moment
 from tracecal.formats.export import Acquisition, Column, Export
+from tracecal.formats.instruments.asd.gains import by_detector
 from tracecal.formats.tables.grid import Floats
 
 _VERSIONS = (b"as6", b"as7", b"as8")
 _HEADER, _REFERENCE_HEADER = 484, 20
 _DOUBLE = 2
 _FRACTIONAL_MS = {8: 8.5, 9: 8.5}  # The times double from 8.5 ms, and the field is a whole number.
-_DAY_ZERO = datetime(1899, 12, 30)
 
 
 def read(file: Binary) -> Export:
@@ -44,7 +43,8 @@ def read(file: Binary) -> Export:
         integration_time_s=file.seconds(_FRACTIONAL_MS.get(milliseconds, milliseconds)) if milliseconds else None,
         moment=moment_of(year + 1900 * (year < 1900), month + 1, day, hour, minute, second),
     )
-    return file.export("asd-binary", wavelength_nm, spectra, acquisition)
+    export = file.export("asd-binary", wavelength_nm, spectra, acquisition)
+    return by_detector(export, file.fields("f f", 444), file.fields("H H", 436))
 
 
 def _saturated(file: Binary, wavelength_nm: Floats) -> Mask | None:
@@ -64,7 +64,7 @@ def _reference(file: Binary, channels: int) -> tuple[Moment, Floats] | None:
     values = file.counts(file.array("f8", channels, start + _REFERENCE_HEADER + description))
     if not (taken and values.any()):
         return None
-    return Moment(_DAY_ZERO + timedelta(seconds=round(days * 86400))) if 25_569 < days < 1e5 else NO_MOMENT, values
+    return serial_moment(days), values
 
 
 def recognises(data: bytes) -> bool:

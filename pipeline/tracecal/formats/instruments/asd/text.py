@@ -6,13 +6,14 @@ from tracecal.formats.block import read_block
 from tracecal.formats.dates import NO_MOMENT, Moment, read_moment
 from tracecal.formats.export import Acquisition, Column, Export, Format, assemble
 from tracecal.formats.header import Header, read_header
-from tracecal.formats.source import Source
+from tracecal.formats.instruments.asd.gains import by_detector
+from tracecal.formats.source import SourceText
 
 _SIGNATURE = re.compile(r"text conversion of header file|asd spectrum file")
 _COLUMNS = re.compile(r'[\s"]*wavelength', re.IGNORECASE)
 
 
-def read(source: Source) -> Export:
+def read(source: SourceText) -> Export:
     top = source.find(_COLUMNS)
     if top is None:
         cause = 'the line "Wavelength" is missing: the file is cut off, or was exported without its x axis.'
@@ -32,14 +33,18 @@ def read(source: Source) -> Export:
         for index, label in enumerate(block.labels[1:], start=1)
     }
     serial = re.search(r"instrument number(?: was|:) *([0-9]+)", prose)
+    averaged = re.search(r"there were ([0-9]{1,5}) samples per", prose)
     # Where several spectra share the file, the header's exposure and time are those of only one.
     alone = len(columns) == 1
     acquisition = Acquisition(
         serial=serial[1] if serial else None,
         integration_time_s=header.seconds("(?:vnir )?integration time", "ms") if alone else None,
         moment=_moment(header, prose) if alone else NO_MOMENT,
+        averaged=int(averaged[1]) if averaged and alone else None,
     )
-    return assemble("asd", block, columns, acquisition)
+    joins_nm = [float(nm) for nm in re.findall(r"join between \w+ and \w+ was ([0-9]{3,4})", prose)[:2]]
+    gains = [int(gain) for gain in re.findall(r"swir[12] gain was ([0-9]{1,5})", prose)] if alone else []
+    return by_detector(assemble("asd", block, columns, acquisition), joins_nm, gains)
 
 
 def _moment(header: Header, prose: str) -> Moment:

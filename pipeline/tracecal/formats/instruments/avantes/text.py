@@ -5,7 +5,7 @@ import re
 from tracecal.formats.block import read_block
 from tracecal.formats.export import Acquisition, Column, Export, Format, Role, assemble
 from tracecal.formats.header import read_header
-from tracecal.formats.source import Source
+from tracecal.formats.source import SourceText
 from tracecal.formats.tables.cells import separator_of
 from tracecal.formats.tables.labels import split_labels, unit_of
 from tracecal.formats.units import normalise_unit
@@ -23,15 +23,15 @@ _ROLES: dict[str, Role] = {
 _IRRADIANCE = re.compile(r"(?:u|[^a-z]{1,2})watt/cm[^/]{1,2}(?:/nm)?", re.IGNORECASE)
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: SourceText) -> bool:
     return "data measured with spectrometer" in source.head or "int.time[ms]-->" in source.head
 
 
-def read(source: Source) -> Export:
+def read(source: SourceText) -> Export:
     return _read_excel(source) if "int.time[ms]-->" in source.head else _read_ascii(source)
 
 
-def _read_ascii(source: Source) -> Export:
+def _read_ascii(source: SourceText) -> Export:
     top = source.find(_NAMES)
     units_at = None if top is None else source.find(_UNITS, top)
     if top is None or units_at is None:
@@ -87,7 +87,7 @@ def _unit(text: str | None) -> str | None:
     return "uW/cm2/nm" if _IRRADIANCE.fullmatch(text) else normalise_unit(text)
 
 
-def _read_excel(source: Source) -> Export:
+def _read_excel(source: SourceText) -> Export:
     """Each column is a measurement, with its own cell in each line of the header."""
     block = read_block(source)
     header = read_header(source, block.top, block.decimal)

@@ -4,7 +4,7 @@ import math
 import re
 from typing import NamedTuple
 
-from tracecal.formats.source import Source, quoted
+from tracecal.formats.source import SourceText, quoted
 
 # A letter stands for a sign and a first digit: of a value (SQZ), a difference (DIF) or a count of repeats (DUP).
 _SQUEEZED = {letter: str(digit) for digit, letter in enumerate("ihgfedcba@ABCDEFGHI", start=-9)}
@@ -28,7 +28,7 @@ class LineStart(NamedTuple):
     line_index: int
 
 
-def expand(source: Source, start: int, stop: int, count: int) -> tuple[list[float], list[int], list[LineStart]]:
+def expand(source: SourceText, start: int, stop: int, count: int) -> tuple[list[float], list[int], list[LineStart]]:
     """At most `count` values, the index of the line of each, and the start of each line."""
     values: list[float] = []
     indices: list[int] = []

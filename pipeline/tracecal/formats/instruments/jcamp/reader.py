@@ -11,7 +11,7 @@ from tracecal.formats.export import Acquisition, Column, Export, Format, Role, a
 from tracecal.formats.header import Field, Header, truth
 from tracecal.formats.instruments.jcamp.compression import expand
 from tracecal.formats.limits import MAX_POINTS, check_size
-from tracecal.formats.source import Source, quoted
+from tracecal.formats.source import SourceText, quoted
 from tracecal.formats.tables.grid import Grid
 from tracecal.formats.tables.labels import is_wavelength, unit_of
 from tracecal.formats.tables.notation import Notation
@@ -31,12 +31,12 @@ class _Records:
     stop: int = 0
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: SourceText) -> bool:
     """Some programs leave out the version. As a plain table, their file would lose its factors."""
     return "##" in source.head and bool(re.search(r"##title *=", source.head) and _REQUIRED.search(source.head))
 
 
-def read(source: Source) -> Export:
+def read(source: SourceText) -> Export:
     source = replace(source, lines=[line.partition("$$")[0] for line in source.lines])
     blocks = [(Header(source, records.fields), records.table, records.stop) for records in _blocks(source)]
     tables = [(header, _table(header, table, stop)) for header, table, stop in blocks if table]
@@ -55,7 +55,7 @@ def read(source: Source) -> Export:
     return assemble("jcamp-dx", block, columns, acquisition)
 
 
-def _blocks(source: Source) -> list[_Records]:
+def _blocks(source: SourceText) -> list[_Records]:
     blocks: list[_Records] = []
     opened: list[_Records] = []
     for index in [index for index, line in enumerate(source.lines) if "##" in line]:
@@ -113,7 +113,7 @@ def _require_first_value(header: Header, value: float) -> None:
         raise header.source.error(cause, record.index)
 
 
-def _pairs(source: Source, start: int, stop: int) -> Block:
+def _pairs(source: SourceText, start: int, stop: int) -> Block:
     """(XY..XY): any number of pairs on a line. SpectraSuite writes one, and in some countries with decimal commas."""
     text = "\n".join(source.lines[start:stop])
     if text.count(", ") == sum(map(bool, source.lines[start:stop])) > 0 and ";" not in text and "?" not in text:

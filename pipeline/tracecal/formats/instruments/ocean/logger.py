@@ -8,13 +8,13 @@ from tracecal.formats.block import read_block, side_by_side
 from tracecal.formats.export import Acquisition, Column, Export, Format, assemble
 from tracecal.formats.header import read_header
 from tracecal.formats.limits import MAX_COLUMNS, check_size
-from tracecal.formats.source import Source
+from tracecal.formats.source import SourceText
 
 _SAVED = re.compile(r'[\s"]*saved at time', re.IGNORECASE)
 _HEADINGS = re.compile(r'[\s"]*wavelengths', re.IGNORECASE)
 
 
-def read(source: Source) -> Export:
+def read(source: SourceText) -> Export:
     starts = [index for index, line in enumerate(source.lines) if _SAVED.match(line)]
     check_size(source.name, len(starts), MAX_COLUMNS, "spectra")
     blocks, columns = [], {}

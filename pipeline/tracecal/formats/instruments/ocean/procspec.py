@@ -135,7 +135,7 @@ def _raw(tree: _Tree, node: "Element", role: Role, zone: timedelta | None) -> tu
         "counts",
         dark_subtracted=False,
         integration_time_s=microseconds / 1e6 if microseconds else None,
-        moment=None if taken is None or zone is None else Moment(taken + zone),
+        moment=None if taken is None or zone is None else Moment(taken + zone, utc_offset_h=zone / timedelta(hours=1)),
         boxcar=_count(node, "boxcarWidth"),
         averaged=_count(node, "scansToAverage"),
         saturated=_near_top(values) if truth(node.findtext("saturated") or "") else None,

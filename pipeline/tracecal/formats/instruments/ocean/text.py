@@ -10,7 +10,7 @@ from tracecal.formats.dates import Moment, read_moment
 from tracecal.formats.export import Acquisition, Column, Export, Format, Role, assemble
 from tracecal.formats.header import Header, read_header
 from tracecal.formats.limits import MAX_CELLS, check_size
-from tracecal.formats.source import Source, quoted
+from tracecal.formats.source import SourceText, quoted
 from tracecal.formats.tables.cells import holds_cells, split
 from tracecal.formats.tables.grid import Grid
 
@@ -44,6 +44,7 @@ _SPECTRASUITE_KEYS = (
 )
 _JAZ_ROLES: dict[str, Role] = {"D": "dark", "R": "reference", "S": "sample", "P": "processed"}
 _IRRADIANCE = "uW/cm2/nm"
+_HIGHEST_PERCENT, _HIGHEST_ABSORBANCE = 130, 4
 # Jaz names the mode in the title. OceanView names the node that the data come from, and then counts.
 # What stands further from the counter is the user's own name for the file.
 _MODE = re.compile(
@@ -53,12 +54,12 @@ _MODE = re.compile(
 _MODE_UNITS = {"Transmission": "%", "Reflection": "%", "Absorbance": "absorbance"}
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: SourceText) -> bool:
     """A file that is cut off above its marker is still known by its title."""
     return bool(re.search(r">>>>>.*[a-z].*<<<<<|>>>>>[^\x00-\x7f]", source.head) or _CUT_TITLE.match(source.head))
 
 
-def read(source: Source) -> Export:
+def read(source: SourceText) -> Export:
     begin = source.find(_MARKER)
     if begin is None:
         raise source.cut_off('the line ">>>>>Begin Spectral Data<<<<<" is missing')
@@ -74,7 +75,7 @@ def read(source: Source) -> Export:
     mode = _MODE.search(above.lstrip().partition("\n")[0])
     unit = _MODE_UNITS.get(mode[0], _IRRADIANCE) if mode else None
     if _is_time_series(source, begin):
-        block, columns = _time_series(source, begin, unit)
+        block, columns = _time_series(header, begin, unit)
     else:
         block = read_block(source, begin + 1, end)
         columns = _columns(block, header, unit)
@@ -104,7 +105,7 @@ def _require_wavelengths(header: Header) -> None:
         raise header.source.error(cause, axis.index)
 
 
-def _end(source: Source, begin: int) -> int | None:
+def _end(source: SourceText, begin: int) -> int | None:
     """The closing marker. It is usually the last line, but a Jaz adds its calibration after it."""
     rest = "\n".join(source.lines[begin + 1 :])
     position = rest.find(">")
@@ -139,6 +140,7 @@ def _columns(block: Block, header: Header, unit: str | None) -> dict[int, Column
     if set(letters) <= set(_JAZ_ROLES):
         # A Jaz writes zeros for a spectrum that it has not stored.
         roles = {index: _JAZ_ROLES[letter] for index, letter in enumerate(letters, start=1)}
+        unit = unit or (_ratio_unit(block, letters) if sorted(letters) == sorted(_JAZ_ROLES) else None)
         return {
             index: Column(role, role, unit) if role == "processed" else Column(role, role, "counts", False)
             for index, role in roles.items()
@@ -149,7 +151,30 @@ def _columns(block: Block, header: Header, unit: str | None) -> dict[int, Column
         raise block.source.error(f"{cause} Save it as wavelength and value.", block.top)
     if unit is None and _is_raw(block, header):
         return {1: Column("sample", "sample", "counts", dark_subtracted=False)}
+    if unit is None and header.flag("reference spectrum present"):
+        unit = _unit_by_size(block)
+    elif unit is None and header.flag("time normalized"):
+        return {1: Column("sample", "sample", "counts/s")}
     return {1: Column("sample", "sample", unit, dark_subtracted=True if unit else None)}
+
+
+def _ratio_unit(block: Block, letters: list[str]) -> str | None:
+    """A Jaz does not name the mode, but its result can be computed again."""
+    dark, reference, sample, result = (block.columns[letters.index(letter) + 1] for letter in "DRSP")
+    with np.errstate(all="ignore"):
+        ratio = (sample - dark) / (reference - dark)
+        results = {"%": 100 * ratio, "absorbance": -np.log10(ratio)}
+        return next((unit for unit, own in results.items() if np.isclose(own, result, rtol=0.01).mean() > 0.5), None)
+
+
+def _unit_by_size(block: Block) -> str | None:
+    """With a reference stored, the mode may be any. Counts are in their hundreds or thousands, and ratios are not."""
+    typical = np.quantile(np.nan_to_num(block.columns[1]), 0.75)
+    if not 0 < typical < _HIGHEST_PERCENT:
+        return None
+    unit = "%" if typical > _HIGHEST_ABSORBANCE else "relative"
+    block.source.notes["unit"] = f'The file does not name its mode. By the size of its values, their unit is "{unit}".'
+    return unit
 
 
 def _is_raw(block: Block, header: Header) -> bool:
@@ -159,12 +184,13 @@ def _is_raw(block: Block, header: Header) -> bool:
     return bool(header.flag(".*electrical dark")) or not (block.columns[1] < 0).any()
 
 
-def _is_time_series(source: Source, begin: int) -> bool:
+def _is_time_series(source: SourceText, begin: int) -> bool:
     return any(_STAMPED_ROW.match(line) for line in source.lines[begin + 2 : begin + 3])
 
 
-def _time_series(source: Source, begin: int, unit: str | None) -> tuple[Block, dict[int, Column]]:
+def _time_series(header: Header, begin: int, unit: str | None) -> tuple[Block, dict[int, Column]]:
     """OceanView's other layout: a row of wavelengths, then a row for each spectrum that begins with its time."""
+    source = header.source
     indices = [index for index in range(begin + 1, len(source.lines)) if holds_cells(source.lines[index])]
     check_size(source.name, sum(source.lines[index].count("\t") for index in indices), MAX_CELLS, "cells")
     rows = [split(source.lines[index].rstrip(), "\t") for index in indices]
@@ -178,16 +204,16 @@ def _time_series(source: Source, begin: int, unit: str | None) -> tuple[Block, d
     ]
     values = np.array([grid.numbers(1) for grid in grids])
     columns = {
-        number: Column(f"scan_{number}", "sample", unit, True if unit else None, moment=_row_moment(source, row[0]))
+        number: Column(f"scan_{number}", "sample", unit, True if unit else None, moment=_row_moment(header, row[0]))
         for number, row in enumerate(rows[1:], start=1)
     }
     return Block(source, [""] * len(rows), values, [indices[0]] * size, indices[0]), columns
 
 
-def _row_moment(source: Source, cell: str) -> Moment | None:
-    """A row that gives only the time of day leaves the moment to the header."""
-    moment = read_moment(cell, source.dialect.date_order)
-    return moment if moment.time else None
+def _row_moment(header: Header, cell: str) -> Moment | None:
+    """A row that gives only the time of day leaves the moment to the header, which also names the zone."""
+    moment = read_moment(cell, header.source.dialect.date_order)
+    return replace(moment, utc_offset_h=header.moment("date$").utc_offset_h) if moment.time else None
 
 
 FORMAT = Format(recognises, read)

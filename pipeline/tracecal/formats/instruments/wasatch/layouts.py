@@ -9,7 +9,7 @@ import numpy as np
 from tracecal.formats.block import Block, read_block
 from tracecal.formats.header import Field, Header, read_header
 from tracecal.formats.limits import MAX_CELLS, MAX_COLUMNS, check_size
-from tracecal.formats.source import Source
+from tracecal.formats.source import SourceText
 from tracecal.formats.tables.cells import holds_cells, separator_of, split
 from tracecal.formats.tables.grid import Floats, Grid
 
@@ -37,7 +37,7 @@ class Saved:
     serial: str | None
 
 
-def by_column(source: Source) -> Saved:
+def by_column(source: SourceText) -> Saved:
     top = source.find(_HEADINGS)
     if top is None:
         raise source.cut_off('the headings "Pixel" or "Wavelength" above the spectrum are missing')
@@ -68,7 +68,7 @@ def by_column(source: Source) -> Saved:
     return Saved(block, names.index("wavelength"), measurements, first.text("serial number"))
 
 
-def by_row(source: Source) -> Saved:
+def by_row(source: SourceText) -> Saved:
     """Each row holds the settings that the headings name, and then a spectrum or an axis."""
     top = source.find(_ROW_HEADINGS)
     if top is None or (found := _ROW_HEADINGS.match(source.lines[top])) is None:
@@ -93,7 +93,7 @@ def by_row(source: Source) -> Saved:
     return Saved(block, 0, measurements, next(iter(serials), None))
 
 
-def _rows(source: Source, top: int, separator: str) -> list[tuple[Header, Floats]]:
+def _rows(source: SourceText, top: int, separator: str) -> list[tuple[Header, Floats]]:
     keys = [key.lower() for key in split(source.lines[top].rstrip(separator), separator)]
     indices = [index for index in range(top + 1, len(source.lines)) if holds_cells(source.lines[index])]
     check_size(source.name, len(indices), MAX_COLUMNS, "spectra")

@@ -8,8 +8,9 @@ import numpy as np
 from tracecal.formats.export import Acquisition, Column, Export, Format, Role, assemble
 from tracecal.formats.header import Header
 from tracecal.formats.instruments.wasatch.layouts import by_column, by_row
-from tracecal.formats.source import Source
+from tracecal.formats.source import SourceText
 from tracecal.formats.tables.grid import Floats
+from tracecal.formats.tables.notation import Notation
 
 _UNITS = {
     "scope": "counts",
@@ -21,12 +22,12 @@ _UNITS = {
 }
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: SourceText) -> bool:
     """Early versions do not name themselves."""
     return "enlighten version" in source.head or ("ccd c0" in source.head and "ccd gain" in source.head)
 
 
-def read(source: Source) -> Export:
+def read(source: SourceText) -> Export:
     saved = by_row(source) if "dash output" in source.head[:40] else by_column(source)
     columns: dict[int, Column] = {}
     for measurement in saved.measurements:
@@ -35,10 +36,18 @@ def read(source: Source) -> Export:
             name: index for name, index in measurement.parts.items() if _is_taken(name, saved.block.columns[index])
         }
         columns |= {index: _column(name, set(parts), measurement.header) for name, index in parts.items()}
+        if "raw" not in parts and (steps := _processing(measurement.header)):
+            source.notes["processing"] = f"ENLIGHTEN has changed the counts ({steps}). To calibrate them, save Raw too."
     # Beside a dark or a reference, a row of Dash may be raw or not, and so cannot serve as a sample.
     if any(column.role != "sample" for column in columns.values()):
         columns |= {index: replace(own, role="processed") for index, own in columns.items() if own.name == "spectrum"}
     return assemble("wasatch", saved.block, dict(sorted(columns.items())), Acquisition(saved.serial), saved.axis)
+
+
+def _processing(header: Header) -> str:
+    steps = [step for step in ("raman intensity corrected", "deconvolved") if header.flag(step)]
+    has_baseline = (header.text("baseline correction algo") or "none").lower() != "none"
+    return ", ".join(steps + ["baseline removed"] * has_baseline)
 
 
 def _is_taken(name: str, values: Floats) -> bool:
@@ -52,6 +61,8 @@ def _column(name: str, taken: set[str], header: Header) -> Column:
         moment=header.moment("timestamp"),
         boxcar=header.count("boxcar"),
         averaged=header.count("scan averaging"),
+        electrical_dark=header.flag("electrical dark"),
+        gain=Notation().parse((header.text("ccd gain$") or "none").replace(",", ".")),
     )
 
 

@@ -28,15 +28,15 @@ def require_scans(block: Block, axis: int, labels: Mapping[int, str]) -> None:
     unsure = [index for index in scans if not SCAN.match(name_of(labels[index]))]
     if len(scans) < 2 or not unsure:
         return
-    if doubt := next(_doubts(block, axis, list(labels), scans, unsure), None):
+    if oddity := next(_oddities(block, axis, list(labels), scans, unsure), None):
         remedy = (
             f"Under [files] in the TOML file, name the scans as in scan_columns = [{scans[0] + 1}], or set "
             'layout = "columns" if every column is one (for `tracecal read`: --scan-column or --layout).'
         )
-        raise block.source.error(f"{doubt}. {remedy}", block.top)
+        raise block.source.error(f"{oddity}. {remedy}", block.top)
 
 
-def _doubts(block: Block, axis: int, readings: list[int], scans: list[int], unsure: list[int]) -> Iterator[str]:
+def _oddities(block: Block, axis: int, readings: list[int], scans: list[int], unsure: list[int]) -> Iterator[str]:
     def named(index: int) -> str:
         return f"column {index + 1}" + (f" ({quoted(block.labels[index])})" if block.labels[index] else "")
 
