@@ -17,6 +17,10 @@ class SpectralCertificate(Certificate):
     """The k of the table's uncertainty, unless its header gives it."""
     uncertainty: Literal["percent", "absolute"] | None = None
     """How the table states its uncertainty, unless its header says."""
+    uncertainty_table: Text | None = None
+    """A file of wavelength and uncertainty, if the table has none. In percent, unless `uncertainty` says otherwise."""
+    expanded_u_percent: Positive | None = None
+    """One expanded uncertainty for all wavelengths, if the table has none. k is 2 unless coverage_factor is given."""
     covariance: Text | None = None
     """A file with the covariance matrix of the table's values, in their unit squared."""
     correlation_length_nm: Positive | None = None
@@ -27,6 +31,8 @@ class SpectralCertificate(Certificate):
     def _one_correlation(self) -> Self:
         if self.covariance and self.correlation_length_nm:
             raise ValueError("give covariance or correlation_length_nm, not both")
+        if self.uncertainty_table and self.expanded_u_percent:
+            raise ValueError("give uncertainty_table or expanded_u_percent, not both")
         return self
 
 

@@ -6,13 +6,14 @@ from typing import Literal
 
 import numpy as np
 
-from tracecal.formats.certificates.columns import CertificateColumns, find_columns
+from tracecal.formats.certificates.columns import CertificateColumns, find_columns, with_percent_signs_in_labels
 from tracecal.formats.certificates.matrices import check_covariance
 from tracecal.formats.dialect import UNSTATED, Dialect
 from tracecal.formats.source import open_source, quoted
-from tracecal.formats.tables.grid import Floats
+from tracecal.formats.tables.grid import Floats, read_grid
 from tracecal.formats.tables.labels import name_of, unit_of
-from tracecal.formats.tables.wavelengths import ascending_nm
+from tracecal.formats.tables.layout import find_layout
+from tracecal.formats.tables.wavelengths import ascending_nm, scale_of
 from tracecal.formats.units import normalise_unit, spectral_unit
 
 Quantity = Literal["irradiance", "radiance", "reflectance"]
@@ -28,6 +29,7 @@ _OTHER_QUANTITY = re.compile(r"mol|photon|lux|\blx\b|\bcd\b|^counts|^%$", re.IGN
 _ABSOLUTE_NAMES = ("u", "expanded_u", "std")
 # The reflectance factor of a panel can exceed 1 a little, but a percentage is far above this.
 _HIGHEST_REFLECTANCE = 1.5
+_LOWEST_PERCENT = 0.1
 
 
 @dataclass(frozen=True)
@@ -138,7 +140,7 @@ def _absolute(table: CertificateColumns, column: int, kind: UncertaintyKind, val
         own_unit = spectral_unit(unit_of(label) or "")
         return printed * (own_unit.to_si if own_unit else to_si)
     # A cell that shows 1.6% holds 0.016, and its format cannot be read. No standard is as good as 0.016 %.
-    if table.grid.source.from_workbook and 0 < np.median(printed) < 0.1:
+    if table.grid.source.from_workbook and 0 < np.median(printed) < _LOWEST_PERCENT:
         cause = "the uncertainties in percent look like fractions, as in cells formatted with %."
         raise table.error(f"{cause} Enter 1.6 for 1.6 %, or save the sheet as CSV.")
     return value * printed / 100
@@ -171,3 +173,47 @@ def _covariance(table: CertificateColumns, u: Floats | None, to_si: float) -> Fl
         agrees = np.isclose(np.sqrt(matrix.diagonal()), u, rtol=0.05, atol=0)
         table.require(agrees, "the uncertainty is not the root of the covariance's diagonal. Check coverage_factor.")
     return matrix
+
+
+def read_uncertainties(
+    data: bytes,
+    name: str,
+    dialect: Dialect,
+    certified: CertifiedTable,
+    *,
+    coverage_factor: float | None,
+    uncertainty: UncertaintyKind | None = None,
+) -> Floats:
+    """The standard uncertainty of each certified value, from a file of wavelength and uncertainty.
+
+    Optronic heads its column of percentages with the unit of the irradiance, so a unit there decides nothing.
+    """
+    source = open_source(data, name, dialect)
+    layout = find_layout(source)
+    grid = with_percent_signs_in_labels(read_grid(source, layout))
+    if len(grid.columns) != 2:
+        raise source.error(f"it has {len(grid.columns)} columns. Keep two: wavelength and uncertainty.", layout.top)
+    table = CertificateColumns(grid, layout.top, 0, 1, 1, None, [])
+    wavelength_nm, order = ascending_nm(source, grid.labels[0], grid.numbers(0), grid.indices)
+    wanted_nm, printed = certified.wavelength_nm, grid.finite_numbers(1)
+    if wanted_nm[0] < wavelength_nm[0] or wanted_nm[-1] > wavelength_nm[-1]:
+        raise table.error(
+            f"it runs from {wavelength_nm[0]:g} to {wavelength_nm[-1]:g} nm, but the certified values run from "
+            f"{wanted_nm[0]:g} to {wanted_nm[-1]:g} nm. Add the missing rows."
+        )
+    table.require(printed > 0, "an uncertainty must be above zero. Correct it.")
+    k = _coverage_factor(table, grid.labels[1], coverage_factor)
+    if uncertainty == "absolute":
+        value = np.interp(grid.numbers(0) * (scale_of(grid.labels[0]) or 1.0), wanted_nm, certified.value)
+        relative = printed * certified.to_si / value / k
+    elif np.median(printed) < _LOWEST_PERCENT:
+        raise table.error(
+            "the uncertainties are too small to be in percent. Enter 1.6 for 1.6 %. If they are in the unit of the "
+            'values, add uncertainty = "absolute" to the certificate.'
+        )
+    else:
+        relative = printed / 100 / k
+    table.require(relative < 1, "the uncertainty exceeds the value. Check its unit, and the key uncertainty.")
+    # Between two of its rows, the larger uncertainty holds.
+    below, above = np.searchsorted(wavelength_nm, wanted_nm, "right") - 1, np.searchsorted(wavelength_nm, wanted_nm)
+    return certified.value * np.maximum(relative[order][below], relative[order][above])

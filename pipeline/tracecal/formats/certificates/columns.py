@@ -57,7 +57,7 @@ class CertificateColumns:
 def find_columns(source: Source) -> CertificateColumns:
     """Columns are told by their headings, and those that say nothing by the order value, uncertainty."""
     layout = find_layout(source)
-    grid = _with_percent_signs_in_labels(read_grid(source, layout))
+    grid = with_percent_signs_in_labels(read_grid(source, layout))
     axis = wavelength_column(tuple(grid.labels))
     names = {index: name_of(label) for index, label in enumerate(grid.labels) if index != axis}
     covariance = [index for index, name in names.items() if _COVARIANCE.fullmatch(name)]
@@ -78,7 +78,7 @@ def find_columns(source: Source) -> CertificateColumns:
     return CertificateColumns(grid, layout.top, axis, values[0], uncertainty, k, covariance)
 
 
-def _with_percent_signs_in_labels(grid: Grid) -> Grid:
+def with_percent_signs_in_labels(grid: Grid) -> Grid:
     """A spreadsheet writes a column of percentages as 1.6%."""
     labels, columns = list(grid.labels), list(grid.columns)
     for index, cells in enumerate(columns):

@@ -17,6 +17,7 @@ from tracecal.lab.spectroradiometers import Spectroradiometer
 from tracecal.lab.standards import InForce
 from tracecal.procedures.interface import JobContext
 from tracecal.procedures.signals.detectors import Equipment
+from tracecal.procedures.standards import Standard
 
 S = TypeVar("S", bound=Scans, covariant=True)
 Section = TypeVar("Section", bound=Scans)
@@ -31,24 +32,6 @@ class ScanFiles(Generic[S]):
     section: S
     scans: list[File]
     darks: list[File]
-
-
-@dataclass(frozen=True)
-class Standard(Generic[C]):
-    """A certificate in force, with its tables."""
-
-    in_force: InForce[C]
-    table: File
-    covariance: File | None
-
-    @property
-    def certificate(self) -> C:
-        return self.in_force.certificate
-
-    @property
-    def key(self) -> str:
-        """Identifies the certificate's error, which is the same one in every job that uses it."""
-        return _digest(*(file.sha256 for file in (self.in_force.file, self.table, self.covariance) if file))
 
 
 @dataclass(frozen=True)
@@ -139,10 +122,7 @@ def _standards(context: Context, section: LampScans) -> tuple[Standard[Lamp | Ra
 
 
 def _with_tables(context: Context, in_force: InForce[C]) -> Standard[C]:
-    certificate, path = in_force.certificate, in_force.file.path
-    table = context.file(certificate.table, "certificate table", named_in=path)
-    covariance = context.file(certificate.covariance, "covariance", named_in=path) if certificate.covariance else None
-    return Standard(in_force, table, covariance)
+    return Standard.gather(in_force, functools.partial(context.file, named_in=in_force.file.path))
 
 
 def _need_latest_scale(context: Context) -> None:

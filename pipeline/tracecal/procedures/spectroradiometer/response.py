@@ -10,7 +10,7 @@ from tracecal.lab.sources import Lamp
 from tracecal.procedures.signals.calibration import Traits, scale_key
 from tracecal.procedures.spectroradiometer.inputs import Inputs, LampInputs
 from tracecal.procedures.spectroradiometer.lamp_signal import LampSignal, read_signal
-from tracecal.procedures.spectroradiometer.standards import read_standard
+from tracecal.procedures.standards import read_standard
 from tracecal.spectral.chain.signal import FLAG_TEXT, Flag, Flags, Signal
 from tracecal.spectral.factors import Bench, Input, calibration_factor, change_per_ma, signal_slope_per_nm
 from tracecal.spectral.scale import Scale
