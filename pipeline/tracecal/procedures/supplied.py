@@ -16,7 +16,7 @@ from tracecal.lab.folder import File
 from tracecal.lab.spectroradiometers import OWN_EXPOSURES, Spectroradiometer
 from tracecal.lab.supplied_jobs import SUPPLIED, SuppliedJob
 from tracecal.procedures.interface import Check, JobContext, OtherJob, Outcome, Procedure
-from tracecal.procedures.signals.calibration import LINEAR_ONLY, Calibration, Traits
+from tracecal.procedures.signals.calibration import LINEAR_ONLY, Calibration, Properties
 from tracecal.procedures.signals.detectors import Equipment
 from tracecal.procedures.signals.signal_units import COUNTS, SignalUnits
 from tracecal.procedures.signals.tables import CURVE, FACTORS, FACTORS_STRUCTURE, flag_column
@@ -65,14 +65,16 @@ def calibration_of(inputs: Inputs, supplied: Supplied) -> Calibration:
         )
     key = hashlib.sha256("".join(sorted(file.sha256 for file in inputs.files)).encode()).hexdigest()[:16]
     x = np.arange(1.0, len(supplied.factor) + 1) if supplied.wavelength_nm is None else supplied.wavelength_nm
-    traits = Traits(**asdict(supplied.sensor), indicated_nm=() if supplied.wavelength_nm is None else tuple(x.tolist()))
+    properties = Properties(
+        **asdict(supplied.sensor), indicated_nm=() if supplied.wavelength_nm is None else tuple(x.tolist())
+    )
     if job.ambient.temperature_c is not None:
-        traits = replace(traits, temperature_c=job.ambient.temperature_c)
+        properties = replace(properties, temperature_c=job.ambient.temperature_c)
     relative_u = _relative_u(supplied, x, job.expanded_u_percent)
     value = np.where(supplied.factor > 0, supplied.factor, np.nan)
     factor = common(value, np.nan_to_num(value * (0.0 if relative_u is None else relative_u)), "certificate", key=key)
     if supplied.wavelength_nm is not None:
-        factor = factor / _at_its_temperature(inputs, x, traits, key)
+        factor = factor / _at_its_temperature(inputs, x, properties, key)
     per_second = supplied.signal_unit == "counts/s" and instrument.reading_unit != "counts/s"
     units = SignalUnits(supplied.origin, COUNTS if per_second else supplied.signal_unit, per_second, None, None, None)
     corrects = instrument.corrections.nonlinearity or instrument.nonlinearity
@@ -86,7 +88,7 @@ def calibration_of(inputs: Inputs, supplied: Supplied) -> Calibration:
         1 / np.sqrt(12),
         job.setup.bandwidth_nm,
         key,
-        traits,
+        properties,
         supplied.goes_by,
         relative_u is not None,
         tuple(_cautions(supplied, instrument, has_uncertainty=relative_u is not None)),
@@ -103,13 +105,13 @@ def _relative_u(supplied: Supplied, x: Array, stated_percent: float | None) -> A
     return np.interp(x, x[known], own[known]) if known.any() else None
 
 
-def _at_its_temperature(inputs: Inputs, x: Array, traits: Traits, key: str) -> Uncertain | float:
+def _at_its_temperature(inputs: Inputs, x: Array, properties: Properties, key: str) -> Uncertain | float:
     """One, with the error that the uncertainty of the calibration's temperature gives."""
-    thermal, job = inputs.equipment.with_serial(traits.serial).thermal(x), inputs.job
-    if traits.temperature_c is None or thermal is None:
+    thermal, job = inputs.equipment.with_serial(properties.serial).thermal(x), inputs.job
+    if properties.temperature_c is None or thermal is None:
         return 1.0
-    detector = Detector(x, thermal=thermal, calibration_c=traits.temperature_c)
-    conditions = Conditions(np.array([traits.temperature_c]), np.array([job.ambient.temperature_u_c]))
+    detector = Detector(x, thermal=thermal, calibration_c=properties.temperature_c)
+    conditions = Conditions(np.array([properties.temperature_c]), np.array([job.ambient.temperature_u_c]))
     readings = Readings(np.ones((1, len(x))), np.ones(1), conditions=conditions)
     return chain.run([correct_temperature], readings, detector).uncertain({"source": key})
 

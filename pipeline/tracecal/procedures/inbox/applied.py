@@ -35,8 +35,9 @@ class InForce:
 
     def corrected_by(self, calibration: Calibration, indicated_nm: Array) -> Array:
         """Points on the earlier calibration's indicated scale, as either one corrects them."""
-        if calibration.traits.pixel_coefficients != self.earlier.traits.pixel_coefficients:
-            indicated_nm = np.interp(indicated_nm, self.earlier.traits.indicated_nm, calibration.traits.indicated_nm)
+        if calibration.properties.pixel_coefficients != self.earlier.properties.pixel_coefficients:
+            scales = self.earlier.properties.indicated_nm, calibration.properties.indicated_nm
+            indicated_nm = np.interp(indicated_nm, *scales)
         return calibration.scale.corrected_nm(indicated_nm)
 
     def corrected_nm(self, indicated_nm: Array) -> Array:
@@ -103,15 +104,15 @@ def apply(settings: Settings, in_force: InForce, bands: Mapping[str, Band], indi
     earlier, later, options = in_force.earlier, in_force.later, settings.instrument.inbox
     if later and not (earlier.units.agrees_with(later.units) and _by_width(earlier) == _by_width(later)):
         raise InputError(path, f"the jobs {earlier.job} and {later.job} read the lamp in unlike ways.")
-    if later and later.traits.pixel_coefficients != earlier.traits.pixel_coefficients:
-        counts = {len(indicated_nm), len(earlier.traits.indicated_nm), len(later.traits.indicated_nm)}
+    if later and later.properties.pixel_coefficients != earlier.properties.pixel_coefficients:
+        counts = {len(indicated_nm), len(earlier.properties.indicated_nm), len(later.properties.indicated_nm)}
         if len(counts) > 1:
             raise InputError(path, f"it and the jobs {earlier.job} and {later.job} do not have the same pixels.")
     inside, wavelength_nm = _inside(in_force, indicated_nm, path), in_force.corrected_nm(indicated_nm)
-    equipment = settings.equipment.with_serial(earlier.traits.serial)
+    equipment = settings.equipment.with_serial(earlier.properties.serial)
     equipment.require_suitable(earlier.quantity)
     detector = replace(
-        equipment.detector(indicated_nm, path, earlier.traits, earlier.bandwidth_nm, earlier.u_per_digit),
+        equipment.detector(indicated_nm, path, earlier.properties, earlier.bandwidth_nm, earlier.u_per_digit),
         blind=blind_points(indicated_nm, options.blind_nm, path, settings.file.path),
         filter_cutoff_nm=options.filter_cutoff_nm,
         needs_dark=earlier.goes_by != "wavelength",
@@ -168,9 +169,9 @@ def _inside(in_force: InForce, indicated_nm: Array, path: str) -> slice:
 
 def _moved_pixels(calibration: Calibration, indicated_nm: Array) -> str | None:
     """An array's factors belong to its pixels, whatever wavelengths are written beside them."""
-    if len(calibration.traits.indicated_nm) != len(indicated_nm) or len(indicated_nm) < 2:
+    if len(calibration.properties.indicated_nm) != len(indicated_nm) or len(indicated_nm) < 2:
         return None
-    moved_nm = np.abs(indicated_nm - calibration.traits.indicated_nm).max()
+    moved_nm = np.abs(indicated_nm - calibration.properties.indicated_nm).max()
     if moved_nm <= max(ROUNDING_NM, 0.02 * np.median(np.diff(indicated_nm))):
         return None
     return (

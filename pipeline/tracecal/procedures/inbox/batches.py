@@ -13,8 +13,8 @@ from tracecal.procedures.inbox.applied import Applied
 from tracecal.procedures.inbox.calibrator import Measurement, Reading
 from tracecal.procedures.inbox.contents import opened_log
 from tracecal.procedures.inbox.settings import Settings
-from tracecal.procedures.signals.calibration import Traits
-from tracecal.procedures.signals.readings import darks_of, manner, readings_of
+from tracecal.procedures.signals.calibration import Properties
+from tracecal.procedures.signals.readings import acquisition_settings, darks_of, readings_of
 from tracecal.spectral.chain.cosine import solar_zenith_deg
 from tracecal.spectral.chain.readings import Conditions, Darks, Readings
 
@@ -42,7 +42,7 @@ class Batch:
 def of_exports(measurements: Sequence[Measurement]) -> Iterator[Batch]:
     alike: dict[tuple[object, ...], list[Reading]] = {}
     for reading in (reading for measurement in measurements for reading in measurement.readings):
-        alike.setdefault((reading.applied, reading.filtered, manner(reading.scan)), []).append(reading)
+        alike.setdefault((reading.applied, reading.filtered, acquisition_settings(reading.scan)), []).append(reading)
     for readings in alike.values():
         count = max(1, POINTS_AT_A_TIME // len(readings[0].scan.indicated_nm))
         for start in range(0, len(readings), count):
@@ -74,13 +74,13 @@ def of_log(measurement: Measurement, warnings: list[str]) -> Iterator[Batch]:
     read = wanted = 0
     with opened_log(measurement.log) as log:
         for day, applied in measurement.days:
-            traits, pixels = applied.calibration.traits, len(applied.detector.wavelength_nm)
-            serial = traits.serial or applied.settings.instrument.serial
+            properties, pixels = applied.calibration.properties, len(applied.detector.wavelength_nm)
+            serial = properties.serial or applied.settings.instrument.serial
             times = log.times(serial)
             numbers = np.flatnonzero(times.astype("datetime64[D]") == np.datetime64(day))
             count = max(1, POINTS_AT_A_TIME // pixels)
             for start in range(0, len(numbers), count):
-                frames = log.read(serial, numbers[start : start + count], pixels, traits.frame_fields)
+                frames = log.read(serial, numbers[start : start + count], pixels, properties.frame_fields)
                 if len(frames.numbers):
                     yield _of_frames(measurement.path, applied, frames, times[frames.numbers])
                 read += len(frames.numbers)
@@ -98,7 +98,7 @@ def of_log(measurement: Measurement, warnings: list[str]) -> Iterator[Batch]:
 
 def _of_frames(path: str, applied: Applied, frames: Frames, times: Times) -> Batch:
     if frames.darks is None or frames.which_dark is None:
-        darks = _background(applied.calibration.traits, frames.seconds)
+        darks = _background(applied.calibration.properties, frames.seconds)
         if applied.detector.blackened is None:
             blackened = slice(USUALLY_BLACKENED[0], USUALLY_BLACKENED[1] + 1)
             applied = replace(applied, detector=replace(applied.detector, blackened=blackened))
@@ -114,12 +114,12 @@ def _of_frames(path: str, applied: Applied, frames: Frames, times: Times) -> Bat
     return Batch(applied, readings, [path] * len(names), names, numbers, times, frames.seconds.tolist())
 
 
-def _background(traits: Traits, seconds: Array) -> Darks | None:
+def _background(properties: Properties, seconds: Array) -> Darks | None:
     """A TriOS sensor has no shutter, and its dark is a model."""
-    if traits.background is None:
+    if properties.background is None:
         return None
     different_s, which = np.unique(seconds, return_inverse=True)
-    level, growth = np.array(traits.background)
+    level, growth = np.array(properties.background)
     return darks_of((level + growth * different_s[:, None])[:, None], which, measured=False)
 
 

@@ -113,17 +113,17 @@ class Calibrator:
         for step in steps:
             assert step.measured_at
             calibration = self._load(step.choice.job.name)
-            if not (calibration.units.per_second and calibration.traits.indicated_nm):
+            if not (calibration.units.per_second and calibration.properties.indicated_nm):
                 cause = f"it holds raw counts by pixel, and {calibration.job} is no calibration of an array in counts."
                 raise InputError(file.path, cause)
-            applied = self._apply(step.choice, np.array(calibration.traits.indicated_nm), file.path)
+            applied = self._apply(step.choice, np.array(calibration.properties.indicated_nm), file.path)
             days.append(LogDay(step.measured_at.date(), applied))
         warnings = [text for day in days for text in day.applied.warnings]
         # Two bytes of a log, at the least, make one row.
         return Measurement(file.path, file.size // 2, list(dict.fromkeys(warnings)), log=file, days=days)
 
     def _scans_of(self, aid: Aid, kind: Kind, calibration: Calibration) -> list[Scan]:
-        key = aid.path, calibration.traits.pixel_coefficients
+        key = aid.path, calibration.properties.pixel_coefficients
         if key not in self._aids:
             found = read_scans(self._read(aid), self._settings, kind)[0]
             self._aids[key] = [on_scale_of(scan, calibration, self._settings.dialect) for scan in found]
@@ -131,11 +131,11 @@ class Calibrator:
 
     def _require_serial(self, scan: Scan, calibration: Calibration) -> None:
         for each in (scan, *scan.darks):
-            if not scans.same_serial(each.serial, calibration.traits.serial):
+            if not scans.same_serial(each.serial, calibration.properties.serial):
                 raise InputError(
                     each.path,
                     f'it is from the instrument with serial number "{each.serial}", but its calibration '
-                    f'{calibration.job} ({calibration.units.origin}) is for "{calibration.traits.serial}".',
+                    f'{calibration.job} ({calibration.units.origin}) is for "{calibration.properties.serial}".',
                 )
 
     @cached_property
@@ -154,7 +154,7 @@ class Calibrator:
 def _smoothing(reading: Reading) -> Iterator[str]:
     """Smoothing mixes pixels whose responses differ, and the dark's pattern too."""
     own, calibration = reading.scan.spectrum.boxcar, reading.applied.calibration
-    others = {f"the lamp's scans of {calibration.job}": calibration.traits.boxcar}
+    others = {f"the lamp's scans of {calibration.job}": calibration.properties.boxcar}
     others |= {f"its dark {dark.path}": dark.spectrum.boxcar for dark in reading.scan.darks[:1]}
     for whose, width in others.items():
         if None not in (own, width) and own != width:

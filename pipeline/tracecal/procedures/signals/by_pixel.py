@@ -28,7 +28,7 @@ def on_scale_of(scan: Scan, calibration: Calibration, stated: Dialect) -> Scan:
     """The scan and its darks at the wavelengths that their pixels had in the calibration, or else as stated."""
     if scan.pixel is None:
         return scan
-    if coefficients := calibration.traits.pixel_coefficients or stated.wavelength_coefficients:
+    if coefficients := calibration.properties.pixel_coefficients or stated.wavelength_coefficients:
         return scan if coefficients == stated.wavelength_coefficients else _on_scale(scan, coefficients)
     cause = f"it has pixel numbers, and its calibration {calibration.job} has no wavelength coefficients for them."
     raise InputError(scan.path, f"{cause} State wavelength_coefficients under [files] in the instrument's file.")

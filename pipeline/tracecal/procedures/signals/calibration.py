@@ -22,7 +22,7 @@ LINEAR_ONLY = "non-linearity (the factors hold for linear counts: [corrections] 
 
 
 @dataclass(frozen=True)
-class Traits:
+class Properties:
     """What a calibration showed of the instrument, beside its factors."""
 
     indicated_nm: Numbers = ()
@@ -48,7 +48,7 @@ class Traits:
     """What gave `indicated_nm`, where the lamp's scans were by pixel number."""
 
     @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "Traits":
+    def from_json(cls, stored: dict[str, Any]) -> "Properties":
         noise = Noise(**{name: _frozen(value) for name, value in stored.get("noise", {}).items()})
         return cls(**{name: _frozen(value) for name, value in stored.items() if name != "noise"}, noise=noise)
 
@@ -72,7 +72,7 @@ class Calibration:
     bandwidth_nm: float | None
     key: str = ""
     """Sets the job's own errors apart from those of any other."""
-    traits: Traits = Traits()
+    properties: Properties = Properties()
     goes_by: Literal["wavelength", "pixel", "pixel width"] = "wavelength"
     """By pixel, the curve has a point for each. With "pixel width", a signal is first divided by that width in nm."""
     has_uncertainty: bool = True
@@ -91,7 +91,7 @@ class Calibration:
             "scale": asdict(self.scale),
             "degree": self.curve.degree,
             "basis": asdict(self.units),
-            "traits": vars(self.traits) | {"noise": asdict(self.traits.noise)},
+            "traits": vars(self.properties) | {"noise": asdict(self.properties.noise)},
             **{name: getattr(self, name) for name in _AS_THEY_ARE},
         }
         arrays = {"wavelength_nm": exact(self.curve.wavelength_nm), "factor": self.curve.factor}
@@ -108,7 +108,7 @@ class Calibration:
             scale=Scale(scale["u_nm"], tuple(scale["coefficients"]), tuple(scale["span_nm"])),
             curve=Curve(arrays["wavelength_nm"].value, arrays["factor"], settings["degree"], *parts),
             units=SignalUnits(**settings["basis"]),
-            traits=Traits.from_json(settings.get("traits", {})),
+            properties=Properties.from_json(settings.get("traits", {})),
             **{name: _frozen(settings[name]) for name in _AS_THEY_ARE if name in settings},
         )
 

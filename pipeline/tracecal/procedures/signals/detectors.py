@@ -13,7 +13,7 @@ from tracecal.formats.calibrations import characterisation
 from tracecal.formats.units import spectral_unit
 from tracecal.lab.folder import File
 from tracecal.lab.spectroradiometers import OWN_EXPOSURES, Spectroradiometer
-from tracecal.procedures.signals.calibration import Traits
+from tracecal.procedures.signals.calibration import Properties
 from tracecal.procedures.signals.scans import require_serial
 from tracecal.spectral.chain import nonlinearity
 from tracecal.spectral.chain.collector import Collector
@@ -38,42 +38,44 @@ class Equipment:
         names = instrument.corrections.files
         return cls(instrument, path, {key: read(name, role_of(key)) for key, name in names.items()})
 
-    def bare_detector(self, indicated_nm: Array, path: str, traits: Traits = Traits()) -> Detector:  # noqa: B008
+    def bare_detector(self, indicated_nm: Array, path: str, properties: Properties = Properties()) -> Detector:  # noqa: B008
         """As far as linear counts and their noise. `path` is that of a scan, for messages."""
-        instrument, same_pixels = self.instrument, len(traits.indicated_nm) == len(indicated_nm)
+        instrument, same_pixels = self.instrument, len(properties.indicated_nm) == len(indicated_nm)
         gain = instrument.electrons_per_count
-        per_count = 1 / gain if gain else traits.noise.per_count
+        per_count = 1 / gain if gain else properties.noise.per_count
         bad = self._listed(indicated_nm, path)
-        bad[list(traits.bad_pixels) if same_pixels else []] = True
+        bad[list(properties.bad_pixels) if same_pixels else []] = True
         return Detector(
             wavelength_nm=indicated_nm,
             is_array=instrument.kind == "array",
             is_calibrated=spectral_unit(instrument.reading_unit or "") is not None,
             saturation=instrument.saturation,
             bad=bad if bad.any() else None,
-            blackened=slice(traits.blackened[0], traits.blackened[1] + 1) if traits.blackened and same_pixels else None,
-            offset=traits.offset,
-            dark_rise=traits.dark_rise,
+            blackened=slice(properties.blackened[0], properties.blackened[1] + 1)
+            if properties.blackened and same_pixels
+            else None,
+            offset=properties.offset,
+            dark_rise=properties.dark_rise,
             polynomial=tuple(instrument.nonlinearity),
-            nonlinearity=self._nonlinearity(indicated_nm, traits),
-            noise=replace(traits.noise, per_count=per_count, net_u=instrument.reading_noise),
+            nonlinearity=self._nonlinearity(indicated_nm, properties),
+            noise=replace(properties.noise, per_count=per_count, net_u=instrument.reading_noise),
         )
 
     def detector(
-        self, indicated_nm: Array, path: str, traits: Traits, bandwidth_nm: float | None, u_per_digit: float
+        self, indicated_nm: Array, path: str, properties: Properties, bandwidth_nm: float | None, u_per_digit: float
     ) -> Detector:
         """With every correction. The caller adds how its source's stray light is measured."""
-        share = traits.stray_share
+        share = properties.stray_share
         return replace(
-            self.bare_detector(indicated_nm, path, traits),
-            bandwidth_nm=traits.fwhm_nm or bandwidth_nm,
+            self.bare_detector(indicated_nm, path, properties),
+            bandwidth_nm=properties.fwhm_nm or bandwidth_nm,
             resolution_u=(self.instrument.reading_resolution or 0.0) * u_per_digit,
-            stray_share=np.interp(indicated_nm, traits.indicated_nm, share) if share else None,
+            stray_share=np.interp(indicated_nm, properties.indicated_nm, share) if share else None,
             scatter=self._scatter(len(indicated_nm), path),
             slit_tail=self._slit_tail(),
             bandpass=self._bandpass(indicated_nm, path, bandwidth_nm),
             thermal=self.thermal(indicated_nm),
-            calibration_c=traits.temperature_c,
+            calibration_c=properties.temperature_c,
             collector=self._collector(indicated_nm),
         )
 
@@ -90,10 +92,10 @@ class Equipment:
                 bad[np.abs(indicated_nm - listed_nm).argmin()] = True
         return bad
 
-    def _nonlinearity(self, indicated_nm: Array, traits: Traits) -> Coefficient | None:
-        if self.instrument.corrections.nonlinearity == OWN_EXPOSURES and traits.nonlinearity:
-            value, u = (np.full(len(indicated_nm), number) for number in traits.nonlinearity)
-            return Coefficient(indicated_nm, value, u, f"{self.path}/nonlinearity/{traits.nonlinearity}")
+    def _nonlinearity(self, indicated_nm: Array, properties: Properties) -> Coefficient | None:
+        if self.instrument.corrections.nonlinearity == OWN_EXPOSURES and properties.nonlinearity:
+            value, u = (np.full(len(indicated_nm), number) for number in properties.nonlinearity)
+            return Coefficient(indicated_nm, value, u, f"{self.path}/nonlinearity/{properties.nonlinearity}")
         return self._coefficient("nonlinearity", indicated_nm)
 
     def _coefficient(self, key: str, indicated_nm: Array) -> Coefficient | None:

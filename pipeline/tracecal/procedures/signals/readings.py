@@ -18,7 +18,7 @@ from tracecal.spectral.chain.signal import Flag
 from tracecal.spectral.chain.stray_light import BELOW_CUTOFF_NM
 
 
-def manner(scan: Scan) -> tuple[object, ...]:
+def acquisition_settings(scan: Scan) -> tuple[object, ...]:
     """Scans that agree in this can go through the chain together."""
     spectrum = scan.spectrum
     darks = scan.darks and (len(scan.darks), scan.darks[0].spectrum.averaged, scan.darks[0].is_stated)
@@ -27,7 +27,7 @@ def manner(scan: Scan) -> tuple[object, ...]:
 
 
 def readings_of(scans: Sequence[Scan], units: SignalUnits, instrument: Spectroradiometer) -> Readings:
-    """Of scans on one set of wavelengths and of one `manner`, each with its own darks."""
+    """Of scans on one set of wavelengths and of one `acquisition_settings`, each with its own darks."""
     first = scans[0].spectrum
     return Readings(
         values=np.array([units.readings(scan) for scan in scans]),

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from tracecal.array_types import Array
 from tracecal.errors import InputError
-from tracecal.procedures.signals.calibration import LINEAR_ONLY, Traits
+from tracecal.procedures.signals.calibration import LINEAR_ONLY, Properties
 from tracecal.procedures.spectroradiometer.inputs import Inputs
 from tracecal.procedures.spectroradiometer.response import Response, measure_response
 from tracecal.procedures.spectroradiometer.screening import Remark
@@ -31,7 +31,7 @@ class Factors:
     """Where each lamp's points are among all."""
     leading: Places
     """At each point, the lamp that weighs most."""
-    traits: Traits
+    properties: Properties
     remarks: list[Remark]
 
     @property
@@ -58,11 +58,11 @@ class Factors:
 
 def measure_factors(inputs: Inputs, scale: MeasuredScale) -> Factors:
     widths_nm = [float(line.fwhm_nm().value) for line in scale.found]
-    traits = Traits(fwhm_nm=min(widths_nm, default=None), temperature_c=inputs.job.ambient.temperature_c)
+    properties = Properties(fwhm_nm=min(widths_nm, default=None), temperature_c=inputs.job.ambient.temperature_c)
     responses: list[Response] = []
     for number in range(len(inputs.lamps)):
-        responses.append(measure_response(inputs, number, scale.scale, traits))
-        traits = responses[0].lamp.traits
+        responses.append(measure_response(inputs, number, scale.scale, properties))
+        properties = responses[0].lamp.properties
     own_nm = [response.lamp.indicated_nm[response.covered] for response in responses]
     indicated_nm = own_nm[0] if len(own_nm) == 1 else np.unique(np.concatenate(own_nm))
     places = [np.searchsorted(indicated_nm, x) for x in own_nm]
@@ -71,12 +71,12 @@ def measure_factors(inputs: Inputs, scale: MeasuredScale) -> Factors:
     if len(responses) > 1:
         _require_alike(inputs, responses)
         factor, leading, remarks = _combined(inputs, responses, places, wavelength_nm)
-        bad = {pixel for response in responses for pixel in response.lamp.traits.bad_pixels}
-        traits = replace(traits, bad_pixels=tuple(sorted(bad.intersection(traits.bad_pixels))))
-    if inputs.instrument.kind != "array" and not traits.stray_share:
-        traits = replace(traits, indicated_nm=(), bad_pixels=())
+        bad = {pixel for response in responses for pixel in response.lamp.properties.bad_pixels}
+        properties = replace(properties, bad_pixels=tuple(sorted(bad.intersection(properties.bad_pixels))))
+    if inputs.instrument.kind != "array" and not properties.stray_share:
+        properties = replace(properties, indicated_nm=(), bad_pixels=())
     curve = fit_curve(wavelength_nm, factor, inputs.job.method.interpolation_degree)
-    return Factors(responses, indicated_nm, curve, places, leading, traits, remarks)
+    return Factors(responses, indicated_nm, curve, places, leading, properties, remarks)
 
 
 def _require_alike(inputs: Inputs, responses: Sequence[Response]) -> None:

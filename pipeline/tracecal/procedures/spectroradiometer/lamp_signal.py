@@ -10,7 +10,7 @@ from tracecal.errors import InputError
 from tracecal.formats.calibrations.radcal import sensor_of
 from tracecal.formats.units import spectral_unit
 from tracecal.lab.spectroradiometers import OWN_EXPOSURES
-from tracecal.procedures.signals.calibration import Traits
+from tracecal.procedures.signals.calibration import Properties
 from tracecal.procedures.signals.readings import filtered_of
 from tracecal.procedures.signals.scans import Scan, blind_points, other_grid, require_blind_readings, same_grid
 from tracecal.procedures.signals.signal_units import SignalUnits
@@ -36,13 +36,13 @@ class LampSignal:
     repeats: Array
     """At each point. NaN where the file does not say."""
     units: SignalUnits
-    traits: Traits
+    properties: Properties
     integration_times: int
     disagreement: float | None
     remarks: list[Remark]
 
 
-def read_signal(inputs: Inputs, lamp: LampInputs, known: Traits) -> LampSignal:
+def read_signal(inputs: Inputs, lamp: LampInputs, known: Properties) -> LampSignal:
     """`known` is what the job's lines and its earlier lamps have shown."""
     scans = read_section(inputs, lamp.files)
     first = scans[0]
@@ -50,77 +50,77 @@ def read_signal(inputs: Inputs, lamp: LampInputs, known: Traits) -> LampSignal:
         if not same_grid(scan.indicated_nm, first.indicated_nm):
             raise other_grid(scan, first)
     units = SignalUnits.of(scans, inputs.instrument, inputs.instrument_path)
-    traits = replace(known, indicated_nm=tuple(first.indicated_nm.tolist()), boxcar=first.spectrum.boxcar)
-    traits = replace(traits, serial=first.serial or known.serial)
+    properties = replace(known, indicated_nm=tuple(first.indicated_nm.tolist()), boxcar=first.spectrum.boxcar)
+    properties = replace(properties, serial=first.serial or known.serial)
     if first.pixel is not None:
-        traits = replace(traits, pixel_coefficients=inputs.dialect.wavelength_coefficients or ())
+        properties = replace(properties, pixel_coefficients=inputs.dialect.wavelength_coefficients or ())
     if any(scan.spectrum.scaled_to_s for scan in scans):
         sensor = sensor_of(lamp.files.scans[0].data, first.path, inputs.job.files.dialect(inputs.instrument.files))
-        temperature_c = sensor.temperature_c if traits.temperature_c is None else traits.temperature_c
-        traits = replace(traits, temperature_c=temperature_c)
-        detector = _detector(inputs, lamp, first, traits)
+        temperature_c = sensor.temperature_c if properties.temperature_c is None else properties.temperature_c
+        properties = replace(properties, temperature_c=temperature_c)
+        detector = _detector(inputs, lamp, first, properties)
         means, remarks = [_from_summary(scans, units, detector)], list[Remark]()
         units = replace(units, linear=units.linear or None)
-        traits = replace(traits, serial=sensor.serial, background=sensor.background, blackened=sensor.blackened)
+        properties = replace(properties, serial=sensor.serial, background=sensor.background, blackened=sensor.blackened)
     else:
-        means, traits, detector, remarks = _from_repeats(inputs, lamp, scans, units, traits)
+        means, properties, detector, remarks = _from_repeats(inputs, lamp, scans, units, properties)
 
     joined, disagreement = exposures.join(means), exposures.disagreement(means)
     signal = joined.signal if disagreement is None else exposures.with_disagreement(joined.signal, disagreement)
-    signal = chain.run(chain.WHOLE_SPECTRUM, _on_the_bench(inputs, traits, signal), detector, signal)
-    traits = replace(traits, bad_pixels=tuple(np.flatnonzero(signal.flags[0] == Flag.BAD_PIXEL).tolist()))
+    signal = chain.run(chain.WHOLE_SPECTRUM, _on_the_bench(inputs, properties, signal), detector, signal)
+    properties = replace(properties, bad_pixels=tuple(np.flatnonzero(signal.flags[0] == Flag.BAD_PIXEL).tolist()))
     if lamp.filtered:
         before, after = (filled(rows, first.indicated_nm)[0] for rows in signal.changes["stray_light"])
         removed = np.convolve(np.pad(before - after, 4, mode="edge"), np.full(9, 1 / 9), mode="valid")
-        traits = replace(traits, stray_share=tuple((removed / before.mean()).round(7).tolist()))
+        properties = replace(properties, stray_share=tuple((removed / before.mean()).round(7).tolist()))
     signal = exposures.flag_weak(signal, joined.noise)
-    return LampSignal(first.indicated_nm, signal, joined.repeats, units, traits, len(means), disagreement, remarks)
+    return LampSignal(first.indicated_nm, signal, joined.repeats, units, properties, len(means), disagreement, remarks)
 
 
-def _detector(inputs: Inputs, lamp: LampInputs, first: Scan, traits: Traits) -> Detector:
+def _detector(inputs: Inputs, lamp: LampInputs, first: Scan, properties: Properties) -> Detector:
     section, x = lamp.files.section, first.indicated_nm
-    detector = inputs.equipment.detector(x, first.path, traits, inputs.job.setup.bandwidth_nm, inputs.digit_u(1.0))
+    detector = inputs.equipment.detector(x, first.path, properties, inputs.job.setup.bandwidth_nm, inputs.digit_u(1.0))
     blind = blind_points(x, section.blind_nm, first.path, inputs.path)
     require_blind_readings(first, blind, inputs.path)
     return replace(detector, blind=blind, filter_cutoff_nm=section.filter_cutoff_nm)
 
 
-def _on_the_bench(inputs: Inputs, traits: Traits, signal: Signal) -> Readings:
+def _on_the_bench(inputs: Inputs, properties: Properties, signal: Signal) -> Readings:
     """The lamp is read at the calibration's own temperature, so that only its uncertainty enters."""
     conditions = Conditions()
-    if traits.temperature_c is not None:
-        conditions = Conditions(np.array([traits.temperature_c]), np.array([inputs.job.ambient.temperature_u_c]))
+    if properties.temperature_c is not None:
+        conditions = Conditions(np.array([properties.temperature_c]), np.array([inputs.job.ambient.temperature_u_c]))
     return Readings(signal.values, np.ones(1), conditions=conditions)
 
 
 def _from_repeats(
-    inputs: Inputs, lamp: LampInputs, scans: list[Scan], units: SignalUnits, traits: Traits
-) -> tuple[list[Mean], Traits, Detector, list[Remark]]:
+    inputs: Inputs, lamp: LampInputs, scans: list[Scan], units: SignalUnits, properties: Properties
+) -> tuple[list[Mean], Properties, Detector, list[Remark]]:
     """The mean of each integration time, the shortest first."""
-    instrument, first, known = inputs.instrument, scans[0], traits
+    instrument, first, known = inputs.instrument, scans[0], properties
     levels = (clipping_level(units.readings(scan)) for scan in scans)
     saturation = min(filter(None, (instrument.saturation, *levels)), default=None)
 
-    def detector_with(traits: Traits) -> Detector:
+    def detector_with(properties: Properties) -> Detector:
         # The lamp's own scans show their darks and bad pixels, whatever an earlier lamp's did.
-        own = replace(traits, bad_pixels=(), offset=None, dark_rise=None)
+        own = replace(properties, bad_pixels=(), offset=None, dark_rise=None)
         return replace(_detector(inputs, lamp, first, own), saturation=saturation)
 
-    detector = detector_with(traits)
+    detector = detector_with(properties)
     grouped = [screened(repeats, units, instrument, detector) for repeats in _by_time(scans)]
-    if instrument.corrections.nonlinearity == OWN_EXPOSURES and traits.nonlinearity is None:
-        traits = replace(traits, nonlinearity=_own_nonlinearity(inputs, grouped, detector))
-        detector = detector_with(traits)
+    if instrument.corrections.nonlinearity == OWN_EXPOSURES and properties.nonlinearity is None:
+        properties = replace(properties, nonlinearity=_own_nonlinearity(inputs, grouped, detector))
+        detector = detector_with(properties)
     scatters = [None] * len(grouped)
     # In a calibrated unit, or one per second, the noise goes with the wavelength and the time, not with the reading.
     if detector.is_array and not (units.unit and (spectral_unit(units.unit) or units.unit.endswith("/s"))):
         noise, scatters = learning.learn_noise(grouped, detector)  # type: ignore[assignment]
         if any(scatters) or not (known.noise.without_light or known.noise.per_count):
-            traits = replace(traits, noise=noise)
+            properties = replace(properties, noise=noise)
         # What the repeats show of themselves comes before any stated noise.
-        detector = replace(detector, noise=noise) if any(scatters) else detector_with(traits)
+        detector = replace(detector, noise=noise) if any(scatters) else detector_with(properties)
     offset, dark_rise = learning.learn_darks(grouped)
-    traits = replace(traits, offset=offset, dark_rise=dark_rise)
+    properties = replace(properties, offset=offset, dark_rise=dark_rise)
 
     filtered = None
     if lamp.filtered:
@@ -137,7 +137,7 @@ def _from_repeats(
         remarks += exposure.remarks
         remarks += [Remark(f.kind, f"{name_of(exposure.scans[f.row], scans)}: {f.text}") for f in first_of_kind]
     _require_light(grouped, means)
-    return means, traits, detector, remarks
+    return means, properties, detector, remarks
 
 
 def _by_time(scans: list[Scan]) -> list[list[Scan]]:

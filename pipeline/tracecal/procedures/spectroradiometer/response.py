@@ -7,7 +7,7 @@ import numpy as np
 from tracecal.array_types import Array, Mask
 from tracecal.errors import InputError
 from tracecal.lab.sources import Lamp
-from tracecal.procedures.signals.calibration import Traits, scale_key
+from tracecal.procedures.signals.calibration import Properties, scale_key
 from tracecal.procedures.spectroradiometer.inputs import Inputs, LampInputs
 from tracecal.procedures.spectroradiometer.lamp_signal import LampSignal, read_signal
 from tracecal.procedures.standards import read_standard
@@ -53,7 +53,7 @@ def _uncertain(signal: Signal, key: str) -> Uncertain:
     return signal.uncertain({owner: f"{key}/{owner}" for owner in ("scan", "source", "dark", "filter")})
 
 
-def measure_response(inputs: Inputs, number: int, scale: Scale, known: Traits) -> Response:
+def measure_response(inputs: Inputs, number: int, scale: Scale, known: Properties) -> Response:
     """Of the lamp that has this place among the job's."""
     lamp, key = inputs.lamps[number], f"{inputs.key}/{number}"
     read = read_signal(inputs, lamp, known)

@@ -38,7 +38,7 @@ def tables(
             inputs.digit_u(1.0),
             inputs.job.setup.bandwidth_nm,
             inputs.key,
-            factors.traits,
+            factors.properties,
             cautions=tuple(cautions),
             left_out=factors.left_out_of_measurements(inputs),
         )

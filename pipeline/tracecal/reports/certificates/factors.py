@@ -149,8 +149,8 @@ def _say_signal(
         yield say("signal.only_at", seconds=units.seconds)
     if not linearity:
         yield say("signal.nonlinear")
-    if "temperature" in files and calibration.traits.temperature_c is not None:
-        yield say("signal.temperature", temperature=calibration.traits.temperature_c, file=files["temperature"])
+    if "temperature" in files and calibration.properties.temperature_c is not None:
+        yield say("signal.temperature", temperature=calibration.properties.temperature_c, file=files["temperature"])
     if "cosine" in files:
         yield say("signal.cosine", file=files["cosine"])
 
@@ -158,7 +158,7 @@ def _say_signal(
 def _say_linearity(calibration: Calibration, instrument: Spectroradiometer, say: Phrases) -> list[str]:
     if any(instrument.nonlinearity):
         return [say("signal.polynomial", coefficients="; ".join(say.scientific(c) for c in instrument.nonlinearity))]
-    if fitted := calibration.traits.nonlinearity:
+    if fitted := calibration.properties.nonlinearity:
         return [say("signal.exposures", coefficient=say.scientific(float(f"{fitted[0]:.4g}")))]
     if name := instrument.corrections.files.get("nonlinearity"):
         return [say("signal.coefficient", file=posixpath.basename(name))]

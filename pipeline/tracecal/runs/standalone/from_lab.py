@@ -37,7 +37,7 @@ def from_lab(lab: Path, request: Request) -> Source:
             name: Calibration.from_row(reader.rows(name, FACTORS_STRUCTURE.name).to_pylist()[0])
             for name in with_factors
         }
-        serials = {str(job.instrument): calibrations[name].traits.serial for name, job in with_factors.items()}
+        serials = {str(job.instrument): calibrations[name].properties.serial for name, job in with_factors.items()}
         settings = Settings.read(folder, _instrument(folder, request, serials))
         inbox = Inbox(settings, candidates_of(settings.name, state), orphans_of(state))
     options = settings.instrument.inbox
