@@ -154,3 +154,14 @@ def test_real_trios_files_in_one_folder_give_a_lab_that_needs_no_edit(shared, tm
     assert command("init", tmp_path / "lab", "--from", tmp_path / "heap").returncode == 0
     assert run(tmp_path / "lab") == (4, 0, 0, 0)
     assert set(rows(tmp_path / "lab", "items").state) == {"ok"}
+
+
+def test_init_files_lamps_own_files_as_certificates(tmp_path):
+    (heap := tmp_path / "heap").mkdir()
+    values = "".join(f"{1e-6 * (1 + step):E}\n" for step in range(11))
+    (heap / "F1.std").write_text(f'"Simulated lamp","[W/(cm^2 nm)]",12/16/21,400.00,500.00,10.00\n{values}')
+    deuterium_nm = [*range(200, 400, 10), 400, 450, 500, 600]
+    (heap / "DH2000_cc.txt").write_text("".join(f"{nm}\t{(200 / nm) ** 4:.5f}\n" for nm in deuterium_nm))
+    assert command("init", tmp_path / "lab", "--from", heap).returncode == 0
+    assert sorted(path.name for path in (tmp_path / "lab/standards").iterdir() if path.is_dir()) == ["dh2000_cc", "f1"]
+    assert not list((tmp_path / "lab").glob("inbox/*/*"))

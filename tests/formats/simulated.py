@@ -253,3 +253,71 @@ SIM_1
 RADCAL_SPARE_ROWS = RADCAL.replace("\n1 400", "\n1" + " 0" * 9 + "\n2 400").replace(
     "\n2 500 0.8 1 0 0 2.5 0 2.6 0", "\n3 500 0.8 1 0 0 2.5 0 2.6 0\n4" + " 0" * 9
 )
+JASCO = """TITLE\t
+ORIGIN\tJASCO
+DATE\t14/03/24
+TIME\t15:00:04
+XUNITS\tNANOMETERS
+YUNITS\tABSORBANCE
+Y2UNITS\tHT[V]
+NPOINTS\t2
+XYDATA
+500,0000\t2,5\t300
+400,0000\t1,5\t310
+
+##### Extended Information
+Data points\t2
+"""
+THORLABS = """#Thorlabs FTS
+[SpectrumHeader]
+#Date;20140324
+#Time;15000400
+#XAxisUnit;nm_air
+#YAxisUnit;intensity
+#IntegrationTime;50.000000
+#Length;2
+[Data]
+4.0e+02;1.5
+5.0e+02;2.5
+[EndOfFile]
+"""
+PERKIN_ELMER = (
+    "PE UV   SPECTRUM    ASCII   PEDS   1.60\n-1\nA.SP\n2014/03/24\n15:00:04.00\n400 500 NORM\n"
+    "#GR\nNM\n%T\n1.0\n0.0\n500.0\n-100.0\n2\n8\n#DATA\n500.000000\t2.500000\n400.000000\t1.500000\n"
+)
+BWTEK = """File Version;BWSpec4.11_1
+Date;2014-03-24 15:00:04
+pixel_end;2
+intigration times(ms);25
+time_multiply;2
+all_data_save;1
+Pixel;Wavelength;Wavenumber;Dark;Reference;Raw data #1;Dark Subtracted #1;%TR #1;
+0;   ;   ;0,7;65535,0;9,0;8,3;0,0;
+1;400,00;25000,0;0,5;65535,0;1,5;1,0;0,0;
+2;500,00;20000,0;0,6;65535,0;2,5;1,9;0,0;
+"""
+CGATS = """CGATS.17
+CREATED "Mon Mar 24 15:00:04 2014"
+BEGIN_DATA_FORMAT
+SAMPLE_NAME LAB_L SPECTRAL_NM400 SPECTRAL_NM500
+END_DATA_FORMAT
+NUMBER_OF_SETS 2
+BEGIN_DATA
+"light grey" 80 1.5 2.5
+"dark grey" 20 0.1
+0.2
+END_DATA
+"""
+DOASIS = (
+    "GDBGMNUP\n1\n2\n1.5\n2.5\na.std\nUSB2000\nUSB2G1\n24.03.2014\n15:00:04\n15:00:05\n0\n0\nSCANS 10\nINT_TIME 50\n"
+    "SITE Etna\nCalibPolynomialOrder = 1\nCalibrationPolynomial = (System.Double[2])400 100\nIntegrationMethod = Sum\n"
+)
+EKO = """Date,2014/03/24,
+Time,15:00:04,15:10:04
+Sensor,MS-711,MS-711
+Exposure Time(ms),50,70
+Sensor Temp.(C),25.0,25.1
+Wavelength(nm),Irradiance(W/m2/um),Irradiance(W/m2/um)
+400,1.5,1.6
+500,2.5,2.7
+"""

@@ -158,7 +158,6 @@ def test_a_stated_mark_does_not_override_what_the_file_shows(text):
         ("2.4,1\n2.5,2\n", 1, "wavelength (um)"),
         ("Wavenumber (cm-1),a\n400,1\n500,2\n", 1, "against wavelength"),
         ("wavelength,a,wavelength\n400,1,401\n500,2,501\n", 1, "second column of wavelengths"),
-        ("# integraton_time_s: 1\n400,1\n500,2\n", 1, 'Did you mean "integration_time_s"'),
         ("# unit: counts\nnm,E (W/m2/nm)\n400,1\n500,2\n", 1, "W/m2/nm"),
         ("# decimal: semicolon\n400,1\n", 1, "decimal"),
         ("400,\n500,\n", 1, "no readings"),

@@ -98,7 +98,7 @@ def test_in_short_scans_every_clean_line_is_found_and_noise_is_no_line():
 def test_a_crowded_lamp_is_read_rightly_on_a_scale_that_is_far_off():
     lamp = scan(np.arange(570, 770, 0.2), {line_nm + 6: 1.0 for line_nm in LINES_NM["Ne"]})
     deviations_nm = [line.deviation_nm(0.0).value for line in measure_lines([lamp], lamps=["Ne"], bandwidth_nm=1.0)]
-    assert deviations_nm == pytest.approx([6] * 23, abs=0.02)
+    assert deviations_nm == pytest.approx([6] * 24, abs=0.02)
 
 
 def test_a_step_of_one_bandwidth_is_too_coarse():

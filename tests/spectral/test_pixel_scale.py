@@ -87,3 +87,31 @@ def test_refitted_coefficients_are_those_of_a_cubic():
     coefficients, error_nm = refitted_coefficients(PIXEL, polynomial.polyval(PIXEL, truth))
     assert coefficients == pytest.approx(truth, rel=1e-9, abs=0)
     assert error_nm < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("lab", "lamp", "rough_nm", "truth"),
+    [
+        ("ultraviolet-mercury", "Hg", (280, 420), (278.5, 0.0858, -5e-6, -9e-10)),
+        ("xenon", "Xe", (350, 600), (340, 0.14, -3e-6)),
+    ],
+)
+def test_ultraviolet_mercury_and_xenon_give_their_scales(shared, lab, lamp, rough_nm, truth):
+    signal = np.loadtxt(next((shared / "found-files/made-up" / lab).glob("jobs/j/s.*")))
+    scale = find_pixel_scale([PixelScan(PIXEL, signal, LINES_NM[lamp])], rough_nm)
+    assert polynomial.polyval(PIXEL, scale.coefficients) == pytest.approx(polynomial.polyval(PIXEL, truth), abs=0.2)
+    assert not scale.unexplained_nm.size
+
+
+def test_a_real_neon_lamp_in_the_infrared_gives_its_makers_scale(shared):
+    export = read_export((shared / "found-files/bwtek-neon.txt").read_bytes(), "neon")
+    scan = PixelScan(PIXEL[: len(export.wavelength_nm)], export.spectra[1].values, LINES_NM["Ne"])
+    scale = find_pixel_scale([scan], (785, 890))
+    assert polynomial.polyval(scan.pixel, scale.coefficients) == pytest.approx(export.wavelength_nm, abs=0.15)
+    assert not scale.unexplained_nm.size
+
+
+def test_the_peaks_of_a_gas_that_is_not_named_are_unexplained():
+    lit_nm = (*HG_AR, 470.0, 620.0)
+    scan = simulated_scan(np.linspace(200, 1100, 2048), lit_nm, HG_AR, seed=2)
+    assert find_pixel_scale([scan], (200, 1100)).unexplained_nm == pytest.approx([470, 620], abs=0.3)

@@ -28,9 +28,16 @@ def is_line_lamp(net: Array) -> bool:
     return bool(bright.mean() < 0.08 and np.count_nonzero(np.diff(bright.astype(int)) > 0) >= 3)
 
 
+def has_certified_steps(wavelength_nm: Array) -> bool:
+    """A few round wavelengths in steps that widen, as calibration laboratories choose them and no instrument does."""
+    steps = np.abs(np.diff(wavelength_nm))
+    is_round = len(steps) >= 7 and np.mean(wavelength_nm % 5 == 0) > 0.8
+    return bool(is_round and np.median(steps) >= 5 and np.sum(steps >= 2 * steps[0]) >= 2)
+
+
 def is_certified_lamp(wavelength_nm: Array, value: Array) -> bool:
     """A table at round wavelengths that follows Wien's law at a filament's temperature."""
-    if len(value) < 8 or not np.all(value > 0) or np.any(wavelength_nm % 0.5):
+    if len(value) < 8 or not np.all(value > 0) or np.mean(wavelength_nm % 0.5 > 0) > 0.1:
         return False
     x, y = 1 / wavelength_nm, np.log(value * wavelength_nm**5)
     temperature_k = -SECOND_RADIATION_CONSTANT_NM_K / min(np.polyfit(x, y, 1)[0], -1.0)

@@ -82,15 +82,27 @@ def _table(file: File) -> Found | None:
     """A table of factors, or a lamp's certificate. A maker's export is neither."""
     with contextlib.suppress(InputError):
         export = read_export(file.data, file.path)
-        if export.serial or export.spectra[0].integration_time_s:
+        if export.serial or export.spectra[0].integration_time_s or export.format != "plain":
             return None
-    with contextlib.suppress(InputError):
+    try:
         table = find_columns(open_source(file.data, file.path, Dialect()))
         wavelength_nm, value = table.grid.numbers(table.axis), table.grid.numbers(table.value)
-        if re.match("|".join(FACTOR_HEADINGS), table.grid.labels[table.value].lower()):
-            return Found(file.path, "factors", data=file.data, grid=grid_of(np.sort(wavelength_nm)))
-        if shapes.is_certified_lamp(wavelength_nm, value):
-            return Found(file.path, "certificate", unit=table.printed_unit())
+        unit = table.printed_unit()
+    except InputError:
+        return None
+    if not np.isfinite(wavelength_nm).all():
+        return None
+    if re.match("|".join(FACTOR_HEADINGS), table.grid.labels[table.value].lower()):
+        return Found(file.path, "factors", data=file.data, grid=grid_of(np.sort(wavelength_nm)))
+    if unit in ("counts", "counts/s"):
+        return None
+    # A deuterium lamp follows no law that would tell it, and Ocean's lamp files have no header.
+    is_certified = shapes.has_certified_steps(wavelength_nm)
+    is_lamp = file.path.lower().endswith((".lmp", ".std")) or (is_certified and value.max() > 8 * value.min() > 0)
+    if is_lamp or shapes.is_certified_lamp(wavelength_nm, value):
+        return Found(file.path, "certificate", unit=unit)
+    if is_certified:
+        raise InputError(file.path, "it looks like a table from a certificate, and is no measurement.")
     return None
 
 

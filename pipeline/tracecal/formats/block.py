@@ -8,10 +8,12 @@ import numpy as np
 
 from tracecal.formats.dialect import DecimalMark
 from tracecal.formats.limits import MAX_POINTS, check_size
-from tracecal.formats.source import SourceText
+from tracecal.formats.source import SourceText, quoted
 from tracecal.formats.tables.fast import clean_numbers
 from tracecal.formats.tables.grid import Floats, Grid, Layout, read_grid
 from tracecal.formats.tables.layout import find_layout
+from tracecal.formats.tables.wavelengths import is_in_vacuum
+from tracecal.formats.units import nanometres_per
 
 # Read as thousands, a wavelength such as 178,699 would be a fifth of a millimetre.
 _THREE_DECIMALS = re.compile(r'[\s;"]*[1-9][0-9]{2}([.,])[0-9]{3}[\s;"]')
@@ -28,6 +30,10 @@ class Block:
     top: int
     decimal: DecimalMark = "."
 
+    def require_rows(self, stated: int | None) -> None:
+        if stated and len(self.indices) < stated:
+            raise self.source.cut_off(f"it has {len(self.indices)} of the {stated} points that its header states")
+
 
 def read_block(
     source: SourceText, first: int = 0, stop: int | None = None, *, pruned: Callable[[Grid], Grid] = lambda grid: grid
@@ -43,6 +49,18 @@ def read_block(
     columns, decimal = clean
     labels = layout.labels or [""] * len(columns)
     return Block(source, labels, columns, range(layout.start, layout.stop), layout.top, decimal)
+
+
+def with_axis_unit(block: Block, unit: str | None, axis: int = 0) -> Block:
+    """With the unit that a header states for the x axis, such as NANOMETERS or nm_vac, in that column's heading."""
+    if not unit:
+        return block
+    length = re.sub(r"(?i)wavelength|vac(?:uum)?|\bin\b|air|[\W_]", "", unit.replace("/", "per")) or "nm"
+    if not nanometres_per(length):
+        cause = f"its x axis is in {quoted(unit)}, which is no wavelength. Export the spectrum against wavelength."
+        raise block.source.error(cause, block.top)
+    label = f"wavelength{' in vacuum' * is_in_vacuum(unit)} [{length}]"
+    return replace(block, labels=[*block.labels[:axis], label, *block.labels[axis + 1 :]])
 
 
 def block_of(grid: Grid, top: int) -> Block:

@@ -1,7 +1,7 @@
 """What every format is read into."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Literal, TypeVar
 
@@ -14,6 +14,7 @@ from tracecal.formats.header import INTEGRATION_TIME
 from tracecal.formats.source import SourceText
 from tracecal.formats.tables.grid import Floats
 from tracecal.formats.tables.wavelengths import ascending_nm
+from tracecal.formats.units import DECIBELS
 
 Role = Literal["sample", "dark", "reference", "processed"]
 T = TypeVar("T")
@@ -122,6 +123,8 @@ def assemble(format: str, block: Block, columns: Mapping[int, Column], header: A
     filled = {index: own for index, own in columns.items() if not np.isnan(block.columns[index : index + 1]).all()}
     if not filled:
         raise source.error("there are wavelengths but no readings. Put each scan in a column beside them.", block.top)
+    if any(column.unit in DECIBELS for column in filled.values()):
+        block, filled = _without_decibels(block, filled)
     names = _unique([column.name for column in filled.values()])
     moments = [column.moment or header.moment for column in filled.values()]
     spectra = tuple(
@@ -154,6 +157,18 @@ def assemble(format: str, block: Block, columns: Mapping[int, Column], header: A
         integration_time_problem=source.notes.get(INTEGRATION_TIME),
         notes=tuple(note for subject, note in source.notes.items() if subject != INTEGRATION_TIME),
     )
+
+
+def _without_decibels(block: Block, columns: Mapping[int, Column]) -> tuple[Block, dict[int, Column]]:
+    """Neither a dark nor a mean can be taken on a logarithmic scale."""
+    values, linear = block.columns.copy(), dict(columns)
+    for index, column in columns.items():
+        if column.unit in DECIBELS:
+            with np.errstate(over="ignore"):
+                values[index] = 10 ** (values[index] / 10)
+            linear[index] = replace(column, unit=DECIBELS[column.unit])
+            block.source.notes["decibels"] = f"Values in {column.unit} are converted to a linear scale."
+    return replace(block, columns=values), linear
 
 
 def _stated(own: T | None, general: T | None) -> T | None:

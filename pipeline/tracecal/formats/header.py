@@ -73,7 +73,7 @@ class Header:
         if field is None or not field.value:
             return None
         cause = f"the integration time {quoted(field.value)} is not a positive number with a unit of time."
-        cause += ' Write it as in "0.4 s".'
+        cause += ' Write it as in "0.4 s", or give integration_time_s in the TOML file.'
         if duration := _DURATION.fullmatch(field.value.lower()):
             number, after = duration[1], duration[2].strip(' \t,;"')
             scale = _TIME_UNIT.fullmatch(after) if after else _TIME_UNIT.search(f"{field.key} {unit}")

@@ -10,6 +10,7 @@ from tracecal.formats.decoding.workbook import is_workbook, sheet_as_text
 from tracecal.formats.dialect import Dialect
 from tracecal.formats.limits import MAX_LINE_LENGTH, MAX_LINES, check_size
 from tracecal.formats.tables.cells import join_wrapped
+from tracecal.formats.tables.even_steps import with_wavelengths_spelled_out
 
 _HEAD = 4096
 _OPTION = re.compile(r"#[ \t]*(decimal|date[_ -]order)[ \t]*[:=](.*)")
@@ -60,6 +61,7 @@ def open_source(data: bytes, name: str, dialect: Dialect) -> SourceText:
     lines = join_wrapped(text.split("\n")) if '"' in text else text.split("\n")
     if len(text) > MAX_LINE_LENGTH:
         check_size(name, max(map(len, lines)), MAX_LINE_LENGTH, "characters in one line")
+    lines = with_wavelengths_spelled_out(lines, name) if "]" in lines[0] else lines
     source = SourceText(name, lines, text[:_HEAD].replace("\x00", "").lower(), dialect, assumed, workbook)
     return _with_own_options(source) if "#" in source.head else source
 

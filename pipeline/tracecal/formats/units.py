@@ -28,6 +28,17 @@ _NAMED = {
     "counts": r"counts?|cts|cnts?|dn|adu|adc counts|digital numbers?",
     "counts/s": r"(?:counts?|cts) ?(?:/ ?s(?:ec)?|s-1)|cps",
     "%": r"%|percent|per cent|pct|% ?(?:transmittance|transmission|reflectance|reflection|t|r|rel\.?)|[tr] ?%",
+    "dB": "db",
+    "dBm": "dbm",
+    "dBm/nm": "dbm ?/ ?nm",
+    "dBW": "dbw",
+}
+DECIBELS = {"dB": "relative", "dBm": "mW", "dBm/nm": "mW/nm", "dBW": "W"}
+"""With the unit that each is converted to."""
+_QUANTITIES = {
+    "absorbance": r"abs|absorbance|optical density|log(?:10)? ?\(?1 ?/ ?[rt]\)?",
+    "transmission": "transmi(?:ssion|ttance)",
+    "reflectance": "reflectance",
 }
 RATIO_UNITS = ("%", "1", "absorbance", "transmission", "reflectance", "relative")
 """Of a sample over a reference. The last three do not say whether it is a fraction or in percent."""
@@ -72,6 +83,18 @@ def normalise_unit(text: str) -> str:
         return unit.text
     plain = _plain(text)
     return next((name for name, pattern in _NAMED.items() if re.fullmatch(pattern, plain)), text.strip())
+
+
+def ratio_named(text: str) -> str | None:
+    """A word such as "Abs" gives no unit, but shows that the values are a ratio."""
+    return next((unit for unit, pattern in _QUANTITIES.items() if re.fullmatch(pattern, text.strip().lower())), None)
+
+
+def named_unit(text: str | None) -> str | None:
+    """Of a header's word for the y axis. "Intensity" and the like say nothing."""
+    if not text or re.fullmatch(r"int(?:ensity)?\.?|arb.*|a\.? ?u\.?|unknown|none", text.lower()):
+        return None
+    return ratio_named(text) or normalise_unit(text)
 
 
 def nanometres_per(text: str) -> float | None:

@@ -17,7 +17,7 @@ from tracecal.spectral.peaks import LineScan, find_peaks, rough_bandwidth_nm
 
 ROUGH = 0.12
 """How far each end may lie from the rough range, as a part of that range."""
-BOW = 0.06
+BOW = 0.07
 """How far the middle may lie from the straight line between the ends. Small grating spectrometers have about 0.03."""
 FEWEST_LINES = 5
 ODDS_ON_CHANCE, ODDS_ON_RIVALS = 100.0, 1000.0
@@ -26,7 +26,10 @@ _ANCHORS, _PEAKS, _TRIALS = 8, 30, 150
 # The share of peaks that are in no list, as weak lines and second orders are, by their height against the tallest.
 _LOG_HEIGHTS, _UNLISTED = (-2.0, -0.5), (0.75, 0.2)
 _PLACE_SD = 0.12  # Of a peak's place, in bandwidths. It allows for uneven slit functions.
-_CUBIC = 0.005  # The largest cubic term, as a part of the range.
+_WIDE = 1.4  # In bandwidths: a wider peak is a blend.
+_STRONG = 0.1  # Of the tallest peak.
+_SHARPNESS = (1.0, 3.0, 10.0)  # How many times better the places may be, where the slit function is even.
+_CUBIC = 0.01  # The largest cubic term, as a part of the range.
 
 
 class NoScaleError(ValueError):
@@ -49,6 +52,8 @@ class PixelScale:
     pixel: Array
     """Of the peaks that were identified."""
     lines_nm: Array
+    unexplained_nm: Array
+    """Where the scale puts the strong peaks that are no line of the lamps."""
 
 
 @dataclass(frozen=True)
@@ -56,9 +61,14 @@ class _Pattern:
     """The peaks, tallest first, at places from -1 to 1 along the array, and the lines that each may be."""
 
     place: Array
+    height: Array
+    """As a part of the tallest in its scan."""
+    blur_nm: Array
+    """How far a peak that is too wide, as a saturated blend is, may lie from its line."""
     unlisted: Array
     lines_nm: Array
-    line_sd_nm: Array
+    spread_nm: Array
+    """Of the lines in a blend."""
     may_be: NDArray[np.bool_]
     """By peak and line: whether the peak's lamp emits it."""
     density: Array
@@ -70,14 +80,20 @@ class _Pattern:
     def width_nm(self) -> float:
         return self.range_nm[1] - self.range_nm[0]
 
-    def log_odds(self, coefficients: Array, slack_nm: float = 0.0) -> tuple[Array, NDArray[np.intp]]:
+    def sd_nm(self, sharpness: float = 1.0) -> Array:
+        """By peak and line."""
+        return np.hypot(np.hypot(_PLACE_SD * self.bandwidth_nm / sharpness, self.spread_nm), self.blur_nm[:, None])
+
+    def log_odds(
+        self, coefficients: Array, slack_nm: float = 0.0, sharpness: float = 1.0
+    ) -> tuple[Array, NDArray[np.intp]]:
         """Under each trial scale: the odds that a peak is a line and not there by chance, and which line."""
         trial_nm = polynomial.polyval(self.place, coefficients)
-        sd_nm = np.hypot(self.line_sd_nm, slack_nm)
+        sd_nm = np.hypot(self.sd_nm(sharpness), slack_nm)
         z = np.where(self.may_be, (trial_nm[..., None] - self.lines_nm) / sd_nm, np.inf)
         line = np.abs(z).argmin(axis=-1)
         nearest = np.take_along_axis(z, line[..., None], axis=-1)[..., 0]
-        chance = self.density[np.arange(len(self.place)), line] * sd_nm[line] * np.sqrt(2 * np.pi)
+        chance = (self.density * sd_nm)[np.arange(len(self.place)), line] * np.sqrt(2 * np.pi)
         odds = np.log(self.unlisted + (1 - self.unlisted) * np.exp(-(nearest**2) / 2) / chance)
         return odds, np.where(np.abs(nearest) < 3, line, -1)
 
@@ -104,7 +120,16 @@ def find_pixel_scale(scans: Sequence[PixelScan], rough_range_nm: tuple[float, fl
     place, lines_nm = pattern.place[line >= 0], pattern.lines_nm[line[line >= 0]]
     in_pixels = Polynomial(_fit(pattern, line), domain=ends).convert()
     order = np.argsort(place)
-    return PixelScale(tuple(np.real(in_pixels.coef).tolist()), np.interp(place, (-1, 1), ends)[order], lines_nm[order])
+    pixel, unexplained_nm = np.interp(place, (-1, 1), ends)[order], _unexplained_nm(pattern, line)
+    return PixelScale(tuple(np.real(in_pixels.coef).tolist()), pixel, lines_nm[order], unexplained_nm)
+
+
+def _unexplained_nm(pattern: _Pattern, line: NDArray[np.intp]) -> Array:
+    """A peak within half a bandwidth of a line, or of its second order, is explained."""
+    peaks_nm = polynomial.polyval(pattern.place, _fit(pattern, line))[:, None]
+    apart_nm = np.minimum(np.abs(peaks_nm - pattern.lines_nm), np.abs(peaks_nm - 2 * pattern.lines_nm) / 2)
+    is_near = (pattern.may_be & (apart_nm < pattern.bandwidth_nm / 2 + 2 * pattern.sd_nm())).any(axis=1)
+    return np.sort(peaks_nm[(line < 0) & ~is_near & (pattern.height >= _STRONG), 0])
 
 
 def refitted_coefficients(pixel: Array, wavelength_nm: Array, degree: int = 3) -> tuple[tuple[float, ...], float]:
@@ -130,10 +155,10 @@ def _pattern(scans: Sequence[PixelScan], ends: tuple[float, float], range_nm: tu
     may_be = lamps[:, None] == np.repeat(np.arange(len(scans)), [blend.shape[1] for blend in blends])
     reach_nm = ROUGH * (range_nm[1] - range_nm[0]) / 2
     density = np.maximum(may_be @ (np.abs(lines_nm[:, None] - lines_nm) < reach_nm).astype(float), 1) / (2 * reach_nm)
-    sd_nm = np.hypot(_PLACE_SD * bandwidth_nm, spread_nm)
+    blur_nm = (width * nm_per_pixel - _WIDE * bandwidth_nm).clip(0) / 2
     place = np.asarray(np.interp(pixel, ends, (-1, 1)))
     unlisted = np.asarray(np.interp(np.log10(height), _LOG_HEIGHTS, _UNLISTED))
-    return _Pattern(place, unlisted, lines_nm, sd_nm, may_be, density, bandwidth_nm, range_nm)
+    return _Pattern(place, height, blur_nm, unlisted, lines_nm, spread_nm, may_be, density, bandwidth_nm, range_nm)
 
 
 def _blends(lines_nm: Array, bandwidth_nm: float) -> Array:
@@ -171,19 +196,19 @@ def _trials(pattern: _Pattern) -> list[Array]:
 
 def _slack_nm(pattern: _Pattern) -> float:
     """What a parabola may miss of the true scale."""
-    return _CUBIC * pattern.width_nm / 8
+    return _CUBIC * pattern.width_nm / 16
 
 
 def _fit(pattern: _Pattern, line: NDArray[np.intp]) -> Array:
     """A cubic term needs lines to spare, over most of the array. Otherwise it does harm beyond them."""
     place, own = pattern.place[line >= 0], line[line >= 0]
     degree = 3 if len(own) >= FEWEST_LINES + 2 and np.ptp(place) > 1 else 2
-    return polynomial.polyfit(place, pattern.lines_nm[own], degree, w=1 / pattern.line_sd_nm[own]).astype(float)
+    return polynomial.polyfit(place, pattern.lines_nm[own], degree, w=1 / pattern.sd_nm()[line >= 0, own]).astype(float)
 
 
 def _refined(pattern: _Pattern, coefficients: Array) -> _Match | None:
     for slack_nm in _slack_nm(pattern) * np.array([1, 1, 0.5, 0, 0]):
-        odds, line = pattern.log_odds(coefficients, slack_nm)
+        _, line = pattern.log_odds(coefficients, slack_nm)
         if len(np.unique(line[line >= 0])) < FEWEST_LINES or len(np.unique(pattern.place[line >= 0])) < FEWEST_LINES:
             return None
         coefficients = _fit(pattern, line)
@@ -191,8 +216,12 @@ def _refined(pattern: _Pattern, coefficients: Array) -> _Match | None:
         return None
     # Each coefficient can bring one peak onto a line, and costs the odds against its doing so by chance.
     freedom_nm = 2 * pattern.width_nm * np.array([ROUGH, ROUGH, BOW, _CUBIC])[: len(coefficients)]
-    cost = np.log(np.maximum(freedom_nm / (_PLACE_SD * pattern.bandwidth_nm * np.sqrt(2 * np.pi)), 1)).sum()
-    return _Match(float(odds.sum() - cost), coefficients, line)
+    reach_nm = _PLACE_SD * pattern.bandwidth_nm * np.sqrt(2 * np.pi)
+    net = [
+        pattern.log_odds(coefficients, 0, own)[0].sum() - np.log(np.maximum(own * freedom_nm / reach_nm, 1)).sum()
+        for own in _SHARPNESS
+    ]
+    return _Match(float(np.logaddexp.reduce(net) - np.log(len(net))), coefficients, line)
 
 
 def _undisputed(pattern: _Pattern, matches: list[_Match]) -> NDArray[np.intp]:

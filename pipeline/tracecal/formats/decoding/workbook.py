@@ -5,6 +5,7 @@ Calamine reads the stored values. It runs no macro or formula and expands no ent
 
 import io
 import re
+import zipfile
 from itertools import islice
 
 from tracecal.errors import InputError
@@ -33,23 +34,26 @@ def sheet_as_text(data: bytes, name: str, dialect: Dialect) -> str:
     """Row n of the sheet is line n of the text."""
     check_bytes(name, len(data))
     if data.startswith(ZIP):
-        _check_archive(data, name)
+        data = _repacked(data, name)
     rows = _chosen(_sheets(data, name, dialect.sheet), name)
     return "\n".join("\t".join(_text(cell, dialect.decimal or ".") for cell in row) for row in rows)
 
 
-def _check_archive(data: bytes, name: str) -> None:
-    """Refuses what would unpack without bound."""
-    with open_archive(data, name) as archive:
+def _repacked(data: bytes, name: str) -> bytes:
+    """Refuses what would unpack without bound. The copy has no timestamps, about which Calamine is too strict."""
+    copy = io.BytesIO()
+    with open_archive(data, name) as archive, zipfile.ZipFile(copy, "w") as plain:
         members = archive.namelist()
         if not _WORKBOOKS.intersection(members):
             known = (kind for member, kind in _OTHER_ARCHIVES.items() if member in members)
             raise InputError(name, f"this is {next(known, 'a ZIP archive. Unpack it.')}")
-        for member in archive.infolist():
+        for member in {member.filename: member for member in archive.infolist()}.values():
             part = unpacked(archive, member)
             if b"<!ENTITY" in part:
                 raise InputError(name, "the workbook declares XML entities, which are not read. Save it again.")
             check_size(name, cells_spanned(member.filename, part), MAX_CELLS, "cells, counting up to the furthest one")
+            plain.writestr(zipfile.ZipInfo(member.filename), part)
+    return copy.getvalue()
 
 
 def _sheets(data: bytes, name: str, wanted: str | None) -> dict[str, Rows]:
@@ -72,7 +76,9 @@ def _sheets(data: bytes, name: str, wanted: str | None) -> dict[str, Rows]:
     except BaseException as error:
         # A panic in Rust arrives as a BaseException whose class cannot be imported.
         if isinstance(error, CalamineError | ValueError | OSError) or type(error).__name__ == "PanicException":
-            raise InputError(name, f"it cannot be read as a workbook ({error}). Save it as .xlsx or CSV.") from None
+            raise InputError(
+                name, f"it cannot be read as a workbook ({error}). Open it in its program, and save the sheet as CSV."
+            ) from None
         raise
 
 

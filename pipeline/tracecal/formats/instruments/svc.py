@@ -42,14 +42,14 @@ def read(source: SourceText) -> Export:
     if len(detectors[0].spectra) < len(columns):
         raise source.error("a column has no readings. Save the file again.", block.top)
     if len(detectors) == 1 and (removed := _REMOVED_AT.search(header.text("factors") or "")):
-        detectors = divided(detectors[0], [float(nm) for nm in removed.groups() if nm])
+        detectors = divided(detectors[0], [float(nm) - 1e-6 for nm in removed.groups() if nm])
     return joined([_described(own, header, alone=len(detectors) == 1) for own in detectors])
 
 
 def _described(detector: Export, header: Header, *, alone: bool) -> Export:
     """With its saturation and its settings. An error code is the sum of 1, 2 and 4 for the detectors that saturated."""
     nm = detector.wavelength_nm
-    place = int(np.searchsorted([1000, 1900], np.median(nm)))
+    place = int(np.searchsorted([900, 1800], nm[0]))
     spans_nm = dict(enumerate(_WIDEST_NM)) if alone else {place: (0, np.inf)}
     reference, target = _error_codes(header)
     spectra = []

@@ -6,14 +6,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from tracecal.formats.block import Block
+from tracecal.formats.block import Block, with_axis_unit
 from tracecal.formats.dialect import how_to_set
 from tracecal.formats.plain.headings import IDENTIFIER, STAMP
+from tracecal.formats.plain.notes import with_noted_axis
 from tracecal.formats.source import quoted
 from tracecal.formats.tables.grid import Floats
 from tracecal.formats.tables.labels import is_wavelength, name_of, unit_of
 from tracecal.formats.tables.pixels import NO_COEFFICIENTS, pixel_nm
-from tracecal.formats.tables.wavelengths import scale_of
+from tracecal.formats.tables.wavelengths import is_in_vacuum, scale_of
 from tracecal.formats.units import nanometres_per
 
 _PIXEL = re.compile(r"(?:pix|px|chan|diode|index)\w*")
@@ -23,6 +24,7 @@ _FEWEST_ACROSS = 20  # Fewer readings than this can ascend by chance.
 
 def with_wavelengths(block: Block, axis: int) -> tuple[Block, Floats | None]:
     """The block with a unit in the heading of column `axis`, and the pixel numbers if it held those."""
+    block = with_noted_axis(block, axis)
     label, x = block.labels[axis], block.columns[axis]
     if _has_unit(label) or not np.isfinite(x).all():
         return block, None
@@ -62,7 +64,7 @@ def _has_unit(label: str) -> bool:
 
 
 def _headed(block: Block, axis: int, unit: str) -> Block:
-    return replace(block, labels=[*block.labels[:axis], f"wavelength [{unit}]", *block.labels[axis + 1 :]])
+    return with_axis_unit(block, f"{unit} vacuum" if is_in_vacuum(block.labels[axis]) else unit, axis)
 
 
 def _holds_pixels(block: Block, axis: int) -> bool:
@@ -104,6 +106,16 @@ def _is_scale(x: Floats) -> bool:
     return bool(150 < x[0] < 2600 and is_even(x) and (len(x) > 100 and x[0] % 5 == 0 if counts_up(x) else len(x) >= 5))
 
 
+def _may_be_wavenumbers(x: Floats) -> bool:
+    """No one array spans 450 to 1,250 nm, and few scanners pass 2,700 nm. Raman and infrared spectra do both."""
+    if len(x) < 100 or x.max() < 1250:
+        return False
+    place = np.arange(len(x))
+    off_line, off_curve = (np.abs(np.polynomial.Polynomial.fit(place, x, n)(place) - x).max() for n in (1, 5))
+    step = np.ptp(x) / len(x)
+    return bool(off_curve < step / 2 and (x.max() > 2700 or (x.min() < 450 and off_line > step)))
+
+
 def _unit(block: Block, axis: int) -> str:
     """Numbers that are optical in only one unit are in that unit."""
     x, stated = block.columns[axis], block.source.dialect.wavelength_unit
@@ -122,8 +134,15 @@ def _unit(block: Block, axis: int) -> str:
         others = "um"
     elif (low >= 1500 and high > 3000) or (low >= 900 and high > 6000):
         others = "angstrom"
+    elif not is_wavelength(block.labels[axis]) and _may_be_wavenumbers(x):
+        cause = (
+            f"the first column runs from {low:g} to {high:g}, with no unit, and may be a Raman shift or wavenumbers."
+        )
+        remedy = how_to_set("wavelength_unit", "nm", opening="If it does hold wavelengths, set")
+        raise block.source.error(f"{cause} Export the spectrum against wavelength. {remedy}", block.indices[0])
     else:
         return "nm"
     cause = f"the wavelengths run from {low:g} to {high:g}, with no unit, and may be in {others}."
-    remedy = how_to_set("wavelength_unit", others, "nm", opening=f'Head them as in "wavelength ({others})", or set')
+    choices = [others, *["nm"] * (low >= 10)]
+    remedy = how_to_set("wavelength_unit", *choices, opening=f'Head them as in "wavelength ({others})", or set')
     raise block.source.error(f"{cause} {remedy}", block.indices[0])

@@ -6,8 +6,10 @@ from dataclasses import replace
 
 from tracecal.formats.block import Block, read_block
 from tracecal.formats.plain.axis import with_wavelengths
-from tracecal.formats.plain.headings import COUNTER, REMARK, SCAN, STAMP, is_second_axis, role_of
-from tracecal.formats.plain.odd_columns import require_scans
+from tracecal.formats.plain.heading_row import leading_rows, separator_of_last_row
+from tracecal.formats.plain.headings import COUNTER, REMARK, SCAN, STAMP, is_other_axis, is_second_axis, role_of
+from tracecal.formats.plain.notes import notes_by_column
+from tracecal.formats.plain.odd_columns import how_to_choose, require_scans
 from tracecal.formats.plain.pairs import in_pairs
 from tracecal.formats.plain.scans import Scans, without_fill_values
 from tracecal.formats.source import SourceText, quoted
@@ -17,20 +19,47 @@ from tracecal.formats.tables.notation import is_number, is_reading
 from tracecal.formats.tables.wavelengths import wavelength_column
 
 _LIKE_A_READING = re.compile(r"[-+−<>~#.,\s]*[0-9]|#")
+_COLOUR = re.compile(r"(?:intensity_|channel_)?(red|green|blue|[rgb])(?:_(?:channel|intensity|value|counts))?")
 
 
 def in_columns(source: SourceText) -> Scans:
+    source = _with_corner(source) if source.dialect.layout == "columns" else source
     block = without_fill_values(read_block(source, pruned=_without_text))
     if paired := in_pairs(block):
         return paired
     axis = wavelength_column(tuple(block.labels))
     labels = _scan_labels(block, axis)
-    scans = Scans(*with_wavelengths(block, axis), labels, axis)
+    scans = Scans(*with_wavelengths(block, axis), labels, axis, notes_by_column(block))
     if source.dialect.scan_columns and len(labels) > 1:
         return replace(scans, labels=_chosen(block, labels, source.dialect.scan_columns))
     if source.dialect.layout != "columns":
-        require_scans(block, axis, labels)
+        scans = replace(scans, labels=_without_colours(block, labels))
+        require_scans(block, axis, scans.labels)
     return scans
+
+
+def _with_corner(source: SourceText) -> SourceText:
+    """Numbers that head the scans, such as their temperatures, are known as headings only after "wavelength"."""
+    separator = separator_of_last_row(source)
+    *above, (index, cells) = list(leading_rows(source, separator)) or [(0, [""])]
+    is_headed = any(is_wavelength(own[0]) for _, own in above[-2:] if own)
+    if is_headed or len(cells) < 3 or is_number(cells[0]) or is_wavelength(cells[0]) or not is_number(cells[1]):
+        return source
+    lines = source.lines.copy()
+    lines[index] = separator.join(["wavelength", *cells[1:]])
+    return replace(source, lines=lines)
+
+
+def _without_colours(block: Block, labels: dict[int, str]) -> dict[int, str]:
+    """A camera's red, green and blue channels are no repeats of one spectrum."""
+    colours = {index: found[1][0] for index, label in labels.items() if (found := _COLOUR.fullmatch(name_of(label)))}
+    if len(set(colours.values())) < 3:
+        return labels
+    others = {index: label for index, label in labels.items() if index not in colours}
+    if not any(role_of(label) == "sample" for label in others.values()):
+        raise block.source.error(f"its columns look like a camera's colours. {how_to_choose(min(colours))}", block.top)
+    block.source.notes["colours"] = "The columns of red, green and blue are a camera's channels, and are left out."
+    return others
 
 
 def _without_text(grid: Grid) -> Grid:
@@ -56,7 +85,7 @@ def _scan_labels(block: Block, axis: int) -> dict[int, str]:
     """Before the wavelengths, a column must say by its name whether it is a scan or only counts the rows."""
     labels = {}
     for index, label in enumerate(block.labels):
-        if REMARK.fullmatch(name_of(label)):
+        if REMARK.fullmatch(name_of(label)) or (index != axis and is_other_axis(label)):
             continue
         if index > axis and is_second_axis(label):
             cause = f"{quoted(label)} is a second column of wavelengths. Keep one, or save each scan in its own file."

@@ -29,11 +29,14 @@ def require_scans(block: Block, axis: int, labels: Mapping[int, str]) -> None:
     if len(scans) < 2 or not unsure:
         return
     if oddity := next(_oddities(block, axis, list(labels), scans, unsure), None):
-        remedy = (
-            f"Under [files] in the TOML file, name the scans as in scan_columns = [{scans[0] + 1}], or set "
-            'layout = "columns" if every column is one (for `tracecal read`: --scan-column or --layout).'
-        )
-        raise block.source.error(f"{oddity}. {remedy}", block.top)
+        raise block.source.error(f"{oddity}. {how_to_choose(scans[0])}", block.top)
+
+
+def how_to_choose(index: int) -> str:
+    return (
+        f"Under [files] in the TOML file, name the scans as in scan_columns = [{index + 1}], or set "
+        'layout = "columns" if every column is one (for `tracecal read`: --scan-column or --layout).'
+    )
 
 
 def _oddities(block: Block, axis: int, readings: list[int], scans: list[int], unsure: list[int]) -> Iterator[str]:

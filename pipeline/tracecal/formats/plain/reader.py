@@ -1,11 +1,13 @@
 """The last resort among the formats: a table of scans in any of the usual layouts, under optional notes."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 from tracecal.errors import InputError
-from tracecal.formats.export import Acquisition, Column, Export, Role, assemble
+from tracecal.formats.detectors import assemble_each, joined, restarts
+from tracecal.formats.export import Acquisition, Column, Export, Role
 from tracecal.formats.header import Field, Header
 from tracecal.formats.plain.columns import in_columns
 from tracecal.formats.plain.headings import SUMMARY, role_of, scan_name
@@ -15,11 +17,24 @@ from tracecal.formats.plain.pairs import in_ragged_pairs
 from tracecal.formats.plain.rows import in_rows
 from tracecal.formats.plain.scans import Scans
 from tracecal.formats.plain.single_column import in_single_column
+from tracecal.formats.plain.surroundings import table_alone
 from tracecal.formats.source import SourceText
 from tracecal.formats.tables.labels import name_of
 
+_DERIVED = re.compile(r"(?:dark|background|baseline)_?(?:subtracted|corrected)\w*|corrected\w*")
+_FEWEST_OF_DETECTORS = 200  # In a shorter table, a repeated wavelength is a typing error.
+
 
 def read(source: SourceText) -> Export:
+    try:
+        return _in_any_layout(source)
+    except InputError:
+        if (alone := table_alone(source)) is None:
+            raise
+    return _in_any_layout(alone)
+
+
+def _in_any_layout(source: SourceText) -> Export:
     """Spectra in rows could pass for columns, and so are looked for first. The other layouts cannot."""
     if scans := in_rows(source):
         return _export(scans)
@@ -35,7 +50,9 @@ def read(source: SourceText) -> Export:
 
 
 def _export(scans: Scans) -> Export:
-    notes = read_notes(scans.block)
+    block = scans.block
+    notes = read_notes(block, {note.index for own in scans.notes.values() for note in own})
+    block.require_rows(notes.count("points"))
     roles = {index: role_of(label) for index, label in scans.labels.items()}
     if len(set(roles.values())) == 1:  # A file of darks alone is named as a dark by its job.
         roles = dict.fromkeys(roles, "sample")
@@ -43,6 +60,8 @@ def _export(scans: Scans) -> Export:
     summaries = [index for index in samples if SUMMARY.fullmatch(name_of(scans.labels[index]))]
     if len(samples) - len(summaries) > 1:  # Their mean, as a further repeat, would make the scatter seem smaller.
         roles |= dict.fromkeys(summaries, "processed")
+    if any(name_of(scans.labels[index]).startswith("raw") for index in samples):
+        roles |= {index: "processed" for index in samples if _DERIVED.fullmatch(name_of(scans.labels[index]))}
     columns = {
         index: _column(
             scan_name(label) or f"scan_{index - scans.axis}", roles[index], label, notes, scans.notes.get(index)
@@ -62,7 +81,12 @@ def _export(scans: Scans) -> Export:
         boxcar=notes.count("boxcar"),
         averaged=notes.count("averaged"),
     )
-    return replace(assemble("plain", scans.block, columns, acquisition, scans.axis), pixel=scans.pixel)
+    starts = restarts(block.columns[scans.axis]) if len(block.indices) >= _FEWEST_OF_DETECTORS else []
+    if starts:
+        joins_nm = " and ".join(f"{nm:g}" for nm in block.columns[scans.axis, starts])
+        block.source.notes["detectors"] = f"The wavelengths step back at {joins_nm} nm, where two detectors may join."
+    export = joined(assemble_each("plain", block, columns, acquisition, starts, scans.axis))
+    return replace(export, pixel=scans.pixel)
 
 
 def _column(name: str, role: Role, label: str, notes: Header, own: Sequence[Field] | None) -> Column:

@@ -19,6 +19,7 @@ from tracecal.formats.tables.cells import holds_cells, split
 from tracecal.formats.tables.grid import Floats, Grid, Layout, read_grid
 from tracecal.formats.tables.labels import is_wavelength, name_of, unit_of
 from tracecal.formats.tables.notation import is_number
+from tracecal.formats.tables.wavelengths import scale_of
 from tracecal.formats.units import nanometres_per
 
 # As in "400", "400.5 nm", R's "X400" and "Rrs_412".
@@ -27,6 +28,7 @@ _HEADING = re.compile(r"([^\W\d][^\d]{0,15}|)([0-9]{1,6}(?:[.,][0-9]+)?(?:[eE][-
 _LOST = re.compile(r"(?:\w+ )?\d{3}|[0-9][0-9A-Za-z.,]+$|#\w|(?:nan|n/a|inf(?:inity)?)$", re.IGNORECASE)
 _FEWEST = 3
 _FEWEST_UNNAMED = 5
+_FEWEST_PLAIN = 16
 _FEWEST_PIXELS = 32
 
 
@@ -93,7 +95,18 @@ def _are_above_rows(source: SourceText, headings: _Headings, separator: str) -> 
     # "Sample" in the corner may also say that the headings are the samples.
     if names_rows and (len(down) <= len(headings.values) or not is_monotonic(down) or not 100 < down[0] < 3000):
         return True
+    if not is_wavelength(corner) and _are_plainly_wavelengths(headings, down):
+        return True
     return headings.are_bare and _shown_by_numbers(source, headings, down, names_rows)
+
+
+def _are_plainly_wavelengths(headings: _Headings, down: Floats) -> bool:
+    """Whether the headings are a long scale of wavelengths, and the first column's numbers can only be ids."""
+    across = headings.values
+    if not headings.first or len(across) < _FEWEST_PLAIN or across.min() < 150 or scale_of(headings.cells[0]) is None:
+        return False
+    is_scale = len(down) > 2 and is_monotonic(down) and down.min() >= 150 and down.max() < 30_000
+    return bool((down == down.round()).all()) and (not is_scale or (counts_up(down) and 2 * len(down) < len(across)))
 
 
 def _shown_by_numbers(source: SourceText, headings: _Headings, down: Floats, names_rows: bool) -> bool:

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from tracecal.formats.tables.cells import SEPARATORS, SPACES, WIDE_SPACES, split
-from tracecal.formats.units import nanometres_per, normalise_unit, spectral_unit
+from tracecal.formats.units import DECIBELS, nanometres_per, normalise_unit, spectral_unit
 
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)")
 _AFTER_NAME = re.compile(r"\s*/\s*|\s+in\s+|,\s*|[\s_]+")
 _WAVELENGTH = re.compile(
     r"wave_?len|wellenl|longueur|longitud|lungime|lunghezza|golflengte|comprimento|vaglangd|длина|波长|波長"
-    r"|(?:w|wl|wvl|wav|wave|lambda|λ|nm|nanomet\w+)(?:_|$)"
+    r"|(?:w|wl|wvl|wav|wave(?!_num)|lambda|λ|nm|nanomet\w+)(?:_|$)|(?:air|vac|vacuum)_(?:wave_?len|wl|lambda|nm)"
 )
 _MAX_LENGTH = 200
 
@@ -41,7 +41,7 @@ def unit_of(label: str) -> str | None:
 
 def is_unit(text: str) -> bool:
     """Whether the text is one of the units that tracecal knows by name."""
-    return normalise_unit(text) in ("counts", "%") or bool(nanometres_per(text) or spectral_unit(text))
+    return normalise_unit(text) in ("counts", "%", *DECIBELS) or bool(nanometres_per(text) or spectral_unit(text))
 
 
 def is_wavelength(label: str) -> bool:

@@ -35,6 +35,9 @@ def find_layout(source: SourceText, first: int = 0, stop: int | None = None) -> 
     start = _first_row(lines, first, start, separator, width)
     while _is_footer(lines[stop - 1], separator):
         stop -= 1
+    ends = [lines[index].endswith(separator) for index in (start, stop - 2, stop - 1)]
+    if stop == len(lines) and stop - start > 2 and separator in ",;" and ends == [True, True, False]:
+        raise source.error("this row is short: the file is cut off in it. Export or copy it again.", stop - 1)
     top, labels = _header(lines, first, start, separator, width)
     return Layout(separator, labels, top, start, stop)
 

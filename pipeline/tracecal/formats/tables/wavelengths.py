@@ -1,5 +1,6 @@
 """A column of wavelengths: in nanometres, each once, and in order."""
 
+import re
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -36,12 +37,26 @@ def ascending_nm(source: SourceText, label: str, values: Floats, indices: Sequen
             raise source.error("the wavelength is missing. Enter it, or remove the row.", indices[row])
         remedy = 'Put wavelengths in the first column, and any unit but nm in its heading, as in "wavelength (um)".'
         raise source.error(f"{nm[row]:g} nm is not an optical wavelength. {remedy}", indices[row])
+    if is_in_vacuum(label):
+        nm = _in_air(nm)
+        source.notes["vacuum"] = "The file gives wavelengths in vacuum. They are converted to air."
     steps = nm[1:] - nm[:-1]
     if (steps > 0).all():
         return nm, slice(None)
     if (steps < 0).all():
         return nm[::-1].copy(), slice(None, None, -1)
     raise source.error(*_disorder(nm, steps, indices))
+
+
+@lru_cache(maxsize=64)
+def is_in_vacuum(label: str) -> bool:
+    return bool(re.search(r"(?<![a-z])vac(?:uum)?(?![a-z])", label.lower()))
+
+
+def _in_air(vacuum_nm: Floats) -> Floats:
+    """By Birch and Downs, Metrologia 31, 315 (1994). Below 200 nm, the index of air at 200 nm stands in."""
+    per_um2 = (1000 / np.maximum(vacuum_nm, 200)) ** 2
+    return vacuum_nm / (1 + 1e-8 * (8342.54 + 2406147 / (130 - per_um2) + 15998 / (38.9 - per_um2)))
 
 
 @lru_cache(maxsize=64)
