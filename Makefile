@@ -2,13 +2,17 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench schemas bytecode
+.PHONY: demo test test-windows lint bench schemas bytecode
 
 demo: $(VENV)/.installed
 	$(BIN)/tracecal demo
 
 test: lint bytecode
 	$(BIN)/pytest -n 2 --dist loadgroup
+
+# Under Wine. tests/windows/wine.sh says what it needs. TESTS=tests/formats runs only those.
+test-windows:
+	tests/windows/wine.sh -m pytest -p no:cacheprovider $(TESTS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

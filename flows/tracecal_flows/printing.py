@@ -1,5 +1,6 @@
 """The terminal: plain lines, tables, a run's progress and its summary. Users' text is never taken for markup."""
 
+import datetime
 import re
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
@@ -38,16 +39,23 @@ def print_line(*parts: Part, stderr: bool = False) -> None:
     console(stderr=stderr).print(Text.assemble(*pieces))
 
 
+def log_line(text: str) -> None:
+    print_line(f"{datetime.datetime.now():%Y-%m-%d %H:%M:%S} {text}")
+
+
 def print_heading(text: str) -> None:
     print_line("\n", (text, "bold"))
 
 
-def print_error(error: Exception, *, to_stdout: bool = False) -> None:
-    message = str(error)
+def error_text(error: BaseException) -> str:
     if isinstance(error, OSError) and error.strerror:
         message = f"{error.filename or 'the results cannot be written'}: {error.strerror}."
-        message += " Earlier results stand, and the next run does the rest."
-    print_line(("Error: ", "bold red"), message, stderr=not to_stdout)
+        return f"{message} Earlier results stand, and the next run does the rest."
+    return str(error) or type(error).__name__
+
+
+def print_error(error: Exception) -> None:
+    print_line(("Error: ", "bold red"), error_text(error), stderr=True)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

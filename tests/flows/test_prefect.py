@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import importlib.metadata
 import json
 import os
 import re
@@ -144,6 +145,33 @@ def test_proxies_that_cannot_be_used_for_another_host_are_a_clear_error(sample, 
     assert "127.0.0.2" in done.stderr
 
 
+def test_a_server_that_wants_a_password_is_a_clear_error(sample, env, tmp_path):
+    url, login = f"http://127.0.0.1:{(port := free_port())}/api", "lab:secret"
+    server = [sys.executable, "-m", own_server.__name__, str(port), "temporary"]
+    with subprocess.Popen(
+        server, stdin=subprocess.PIPE, env=env | home(env) | {"PREFECT_SERVER_API_AUTH_STRING": login}
+    ):
+        until(lambda: is_up(url))
+        done = command("run", sample, env=env | {"PREFECT_API_URL": url})
+        assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+        assert "PREFECT_API_AUTH_STRING" in done.stderr
+        given = {"PREFECT_API_URL": url, "PREFECT_API_AUTH_STRING": login}
+        assert command("run", sample, env=env | given).returncode == 0
+
+
+def home(env):
+    """That of our own server, whose database the first test has made."""
+    folder = Path(env["PREFECT_HOME"]) / "tracecal" / importlib.metadata.version("prefect")
+    folder.mkdir(parents=True, exist_ok=True)
+    return {"PREFECT_HOME": str(folder)}
+
+
+def is_up(url):
+    with contextlib.suppress(httpx.HTTPError):
+        return httpx.get(f"{url}/health", trust_env=False).is_success
+    return False
+
+
 class TestWithAServedLab:
     """One `tracecal serve` for all these, in this order. Its server is the other tests' PREFECT_API_URL."""
 
@@ -165,6 +193,7 @@ class TestWithAServedLab:
         until(lambda: "1 processed, 0 unchanged, 1 failed" in served.log.read_text())
         item = served.export("late.csv")
         until(lambda: "1 processed, 1 unchanged, 1 failed" in served.log.read_text())
+        until(lambda: re.search(r":\d\d 0 processed, .* Failed: inbox/array/bad.csv\n", served.log.read_text()))
         assert set(rows(served, "spectra")["item"]) == {item}
         assert len(ask(served.server, "deployments/filter")) == 1
         assert (served.root / "results/reports/index.html").is_file()

@@ -52,6 +52,7 @@ def test_a_file_that_a_reader_holds_open_is_waited_for_and_else_named(busy, held
     assert_same(snapshot(busy.root / "results"), snapshot(tracecal.run(busy.root, tmp_path / "fresh").results))
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows itself refuses that, in every other test")
 def test_no_file_is_open_when_a_run_replaces_or_deletes_it(busy, monkeypatch):
     changed = []
 

@@ -10,6 +10,7 @@ from tracecal.paths import results_folder
 from tracecal_flows.commands.options import SOME_FAILED, Direct, Json, Lab, Out, Scheduler, Workers
 
 if TYPE_CHECKING:
+    from tracecal.runs.summary import Summary
     from tracecal_flows.orchestration.environment import NamedServer
 
 Report = Annotated[bool, typer.Option("--report", help="Bring the HTML report up to date after the run.")]
@@ -29,6 +30,7 @@ def run(
     """Bring the results up to date."""
     from tracecal.runs.execution import run_directly
     from tracecal.runs.update import Consent
+    from tracecal_flows import alerts
     from tracecal_flows.orchestration.run_options import RunOptions
     from tracecal_flows.orchestration.running import run_with_prefect
     from tracecal_flows.printing import print_failures, print_line, print_summary
@@ -42,16 +44,26 @@ def run(
     if direct and scheduler:
         raise TracecalError("--scheduler works through Prefect. Leave out --direct.")
     results, consent = results_folder(lab, out), Consent(prune, adopt)
-    with progress_bar() as progress:
-        if direct:
-            summary = run_directly(lab, results, workers=workers, progress=progress, consent=consent)
-        else:
-            summary = run_with_prefect(RunOptions(lab, results, workers, scheduler), progress, consent, announce)
+
+    def alert(outcome: "Summary | Exception") -> None:
+        for note in alerts.after_run(lab, results, outcome):
+            print_line(f"note: {note}", stderr=True)
+
+    try:
+        with progress_bar() as progress:
+            if direct:
+                summary = run_directly(lab, results, workers=workers, progress=progress, consent=consent)
+            else:
+                summary = run_with_prefect(RunOptions(lab, results, workers, scheduler), progress, consent, announce)
+    except Exception as error:
+        alert(error)
+        raise
     if as_json:
         print(json.dumps(summary.counts()))
         print_failures(summary)
     else:
         print_summary(summary)
+    alert(summary)
     if report:
         from tracecal.reports.html import write_report
 

@@ -13,6 +13,9 @@ from typing import IO
 
 import psutil
 
+STOPPING_S = 75
+"""A child that has not ended itself by then is frozen, and is killed."""
+
 
 class Child:
     """Runs `python -m module`, which must call `end_with_parent`."""
@@ -41,7 +44,20 @@ class Child:
     def stop(self) -> None:
         assert self._process.stdin
         self._process.stdin.close()
-        self._process.wait()
+        try:
+            self._process.wait(STOPPING_S)
+        except subprocess.TimeoutExpired:
+            with contextlib.suppress(psutil.Error):
+                own = psutil.Process(self._process.pid)
+                _kill({own, *own.children(recursive=True)})
+            self._process.wait()
+
+
+def _kill(processes: set[psutil.Process]) -> None:
+    for process in processes:
+        with contextlib.suppress(psutil.Error):
+            process.kill()
+    psutil.wait_procs(processes, timeout=3)
 
 
 def end_with_parent(stop: Callable[[], object], grace_s: float) -> Callable[[], None]:
@@ -55,11 +71,7 @@ def end_with_parent(stop: Callable[[], object], grace_s: float) -> Callable[[], 
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 
     def end() -> None:
-        descendants = {*started, *psutil.Process().children(recursive=True)}
-        for process in descendants:
-            with contextlib.suppress(psutil.Error):
-                process.kill()
-        psutil.wait_procs(descendants, timeout=3)
+        _kill({*started, *psutil.Process().children(recursive=True)})
         os._exit(0)
 
     def watch() -> None:

@@ -20,11 +20,16 @@ from prefect.types.entrypoint import EntrypointType
 
 from tracecal.errors import TracecalError
 from tracecal.runs.execution import Progress
+from tracecal.runs.summary import Summary
 from tracecal.store.layout import file_name
+from tracecal_flows import alerts
 from tracecal_flows.orchestration.child_process import end_with_parent
 from tracecal_flows.orchestration.run_options import RunOptions
 from tracecal_flows.orchestration.running import run_with_prefect
-from tracecal_flows.printing import print_error, print_line, print_summary
+from tracecal_flows.orchestration.watchdog import marking_run
+from tracecal_flows.printing import MOST_FINDINGS, error_text, log_line, print_findings, some_of
+
+MOST_NAMED = 10
 
 
 @flow(name="tracecal-schedule", persist_result=False)
@@ -32,21 +37,34 @@ def keep_up_to_date(
     lab: str, results: str, workers: int = 1, scheduler: str | None = None, report: bool = False
 ) -> State[Any] | None:
     """Looks for work in a lab, and does it in a subflow if there is any."""
-    now = f"{datetime.datetime.now():%Y-%m-%d %H:%M:%S}"
+    with marking_run():
+        outcome = _run(RunOptions(Path(lab), Path(results), workers, scheduler), report=report)
+        notes = alerts.after_run(Path(lab), Path(results), outcome)
+        if isinstance(outcome, Summary):
+            failed = [item for finding in outcome.findings if finding.state != "warn" for item in finding.items]
+            line = ", ".join(f"{count} {name}" for name, count in outcome.counts().items())
+            line += f". Failed: {some_of(failed, MOST_NAMED)}" * bool(failed)
+            log_line(line)
+            print_findings([finding for finding in outcome.findings if finding.is_new], notes, MOST_FINDINGS)
+            print_findings([], outcome.notices if outcome.processed else ())
+            return Failed(message=line) if failed else None
+        log_line(f"Error: {error_text(outcome)}")
+        print_findings([], notes)
+        if not isinstance(outcome, TracecalError | OSError):
+            raise outcome
+        return Failed(message=str(outcome))
+
+
+def _run(run: RunOptions, *, report: bool) -> Summary | Exception:
     try:
-        summary = run_with_prefect(RunOptions(Path(lab), Path(results), workers, scheduler), Progress())
+        summary = run_with_prefect(run, Progress())
         if report:
             from tracecal.reports.html import write_report
 
-            write_report(Path(lab), Path(results))
-    except (TracecalError, OSError) as error:
-        print_line(now)
-        print_error(error, to_stdout=True)
-        return Failed(message=str(error))
-    if summary.processed or summary.removed or any(finding.is_new for finding in summary.findings):
-        print_line(now)
-        print_summary(summary)
-    return Failed(message=f"{summary.failed} failed. `tracecal status` says why.") if summary.failed else None
+            write_report(run.lab, run.results)
+    except Exception as error:
+        return error
+    return summary
 
 
 async def serve(parameters: dict[str, Any], every_s: float | None, cron: str | None, timezone: str | None) -> None:

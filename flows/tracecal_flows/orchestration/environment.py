@@ -21,6 +21,7 @@ import dotenv
 from tracecal.errors import InputError
 
 API_URL = "PREFECT_API_URL"
+_USERS_NO_PROXY = "TRACECAL_USERS_NO_PROXY"
 _TOML_KEYS = {"prefect.toml": ("api", "url"), "pyproject.toml": ("tool", "prefect", "api", "url")}
 
 
@@ -80,8 +81,20 @@ def pointed_at(api_url: str, *, is_own: bool) -> Iterator[None]:
             empty = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
             stack.enter_context(contextlib.chdir(empty))
         os.environ[API_URL] = api_url
+        os.environ.setdefault(_USERS_NO_PROXY, os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or ",")
         _set_proxy_exceptions(urllib.parse.urlsplit(api_url).hostname or "")
         yield
+
+
+@contextlib.contextmanager
+def users_proxies() -> Iterator[None]:
+    """Undoes what `pointed_at` did to the proxies, here or in a parent process, for a request that is not Prefect's."""
+    ours = {name: os.environ[name] for name in ("NO_PROXY", "no_proxy") if {name, _USERS_NO_PROXY} <= os.environ.keys()}
+    os.environ.update(dict.fromkeys(ours, os.environ.get(_USERS_NO_PROXY, "")))
+    try:
+        yield
+    finally:
+        os.environ.update(ours)
 
 
 def _use_own_home() -> None:
@@ -97,6 +110,10 @@ def _use_own_home() -> None:
         if "DATABASE" in name or name in ("PREFECT_PROFILE", "PREFECT_PROFILES_PATH", "PREFECT_API_KEY"):
             del os.environ[name]
     os.environ["PREFECT_HOME"] = str(home)
+    # Our own server asks for the password that the user has set for servers, and for no other.
+    os.environ.pop("PREFECT_API_AUTH_STRING", None)
+    if login := os.environ.get("PREFECT_SERVER_API_AUTH_STRING"):
+        os.environ["PREFECT_API_AUTH_STRING"] = login
 
 
 def _set_proxy_exceptions(host: str) -> None:

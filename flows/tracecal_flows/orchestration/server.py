@@ -83,8 +83,20 @@ def _require_answer(server: NamedServer) -> None:
             f"Correct them, or name its host in NO_PROXY. {instead}"
         ) from None
     with client:
-        if failure := client.api_healthcheck():
-            raise TracecalError(f"{server} does not answer: {failure}. Start it. {instead}")
+        # The check of health needs no password, and any other request does.
+        failure = client.api_healthcheck()
+        try:
+            failure or client.read_flows(limit=1)
+        except httpx.HTTPError as error:
+            failure = error
+    status = failure.response.status_code if isinstance(failure, httpx.HTTPStatusError) else None
+    if status in (httpx.codes.UNAUTHORIZED, httpx.codes.FORBIDDEN):
+        remedy = 'Set PREFECT_API_AUTH_STRING to "user:password", or PREFECT_API_KEY for Prefect Cloud.'
+        raise TracecalError(f"{server} wants a password, and has not been given the right one. {remedy} {instead}")
+    if status:
+        raise TracecalError(f"{server} answers with the error {status}. Check its address. {instead}")
+    if failure:
+        raise TracecalError(f"{server} does not answer: {failure}. Start it. {instead}")
 
 
 def _free_port(asked: int | None, preferred: int) -> int:

@@ -1,25 +1,29 @@
 """`tracecal serve`: starts the server and the deployment, and keeps them going until it is told to stop."""
 
+import asyncio
 import datetime
 import json
-import re
+import os
 import signal
 import tempfile
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 from tracecal.errors import TracecalError
+from tracecal.lab.alerts import duration_of
 from tracecal.lab.folder import Folder
 from tracecal.lab.laboratory import read_laboratory
 from tracecal.runs.ownership import require_owner
 from tracecal.runs.recovery import open_ledger
 from tracecal.store.layout import Layout
+from tracecal_flows import alerts
 from tracecal_flows.orchestration.child_process import Child
 from tracecal_flows.orchestration.run_options import RunOptions
 from tracecal_flows.orchestration.server import last_words, prefect_server
-from tracecal_flows.printing import print_line
+from tracecal_flows.orchestration.watchdog import MARK, Verdict, Watchdog
+from tracecal_flows.printing import log_line, print_line
 
-_SECONDS = {"s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 RESTART_PAUSE_S = 5
 _STOPPING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
 """The last is Ctrl-Break on Windows, which is also how a service manager asks there."""
@@ -39,12 +43,11 @@ class Schedule:
             from tzlocal import get_localzone_name
 
             return cls(None, cron, timezone or get_localzone_name() or "UTC")
-        found = re.fullmatch(r"(\d{1,6}(?:\.\d+)?) ?([a-z]+)", str(every).strip().lower())
-        if not found or found[2] not in _SECONDS or float(found[1]) * _SECONDS[found[2]] < 1:
+        if (duration := duration_of(str(every))) is None:
             raise TracecalError(
                 f'--every is "{every}". Give a second or more with its unit, such as 30s, 10m, 2h or 1d.'
             )
-        return cls(float(found[1]) * _SECONDS[found[2]], None, None)
+        return cls(duration.total_seconds(), None, None)
 
     def require_valid(self) -> None:
         """This imports Prefect, which alone knows the cron schedules that it takes."""
@@ -58,6 +61,16 @@ class Schedule:
                 f'"{self.cron}" in {self.timezone} is no schedule. Give five fields, such as "0 6 * * *", '
                 "and a zone such as Europe/Madrid."
             ) from None
+
+    def next_due(self, after_s: float) -> float:
+        """In seconds since 1970."""
+        if self.cron is None:
+            return after_s + (self.every_s or 0)
+        from prefect.server.schemas.schedules import CronSchedule
+
+        schedule = CronSchedule(cron=self.cron, timezone=self.timezone)
+        dates = asyncio.run(schedule.get_dates(1, datetime.datetime.fromtimestamp(after_s + 1, datetime.UTC)))
+        return dates[0].timestamp() if dates else float("inf")
 
     def __str__(self) -> str:
         return (
@@ -87,7 +100,10 @@ def serve(run: RunOptions, schedule: Schedule, port: int | None, *, report: bool
                 announce=lambda named: print_line(f"Using {named}."),
             ) as server,
             tempfile.TemporaryFile() as log,
+            tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
         ):
+            os.environ[MARK] = str(mark := Path(folder) / "run")
+            watchdog = Watchdog(mark, schedule.next_due)
             runner = Child("tracecal_flows.orchestration.deployment", json.dumps(order), log=log, shows_output=True)
             try:
                 print_line(f"Serving {places['lab']}, now and {schedule}. Ctrl-C stops it.")
@@ -98,6 +114,8 @@ def serve(run: RunOptions, schedule: Schedule, port: int | None, *, report: bool
                         _restart(server.own, "Prefect's server stopped")
                     elif not runner.is_running:
                         _restart(runner, f"The deployment stopped ({last_words(log)})")
+                    if verdict := watchdog.look():
+                        _act_on(verdict, places, [child for child in (runner, server.own) if child])
             finally:
                 runner.stop()
     except KeyboardInterrupt:
@@ -105,9 +123,23 @@ def serve(run: RunOptions, schedule: Schedule, port: int | None, *, report: bool
 
 
 def _restart(child: Child, what: str) -> None:
-    print_line(f"{what}. Starting it again.")
+    log_line(f"{what}. Starting it again.")
     child.stop()
     child.start()
+
+
+def _act_on(verdict: Verdict, places: dict[str, str], children: list[Child]) -> None:
+    """`children` are the deployment and then its server."""
+    if verdict.problem:
+        log_line(verdict.problem + " Starting Prefect again." * verdict.needs_restart)
+    for note in alerts.about_schedule(Path(places["lab"]), Path(places["results"]), verdict.problem):
+        log_line(note)
+    if verdict.needs_restart:
+        for child in children:
+            child.stop()
+        # The deployment ends at once while its server is not up, and is then started again.
+        for child in reversed(children):
+            child.start()
 
 
 def _interrupt(*_: object) -> None:

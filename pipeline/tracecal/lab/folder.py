@@ -93,6 +93,7 @@ class Folder:
     def __init__(self, root: Path) -> None:
         self.root = root.resolve()
         self._files: dict[str, File] = {}
+        self._toml_files: dict[str, dict[str, str]] = {}
 
     def read(self, path: str) -> File:
         if path not in self._files:
@@ -113,8 +114,10 @@ class Folder:
 
     def toml_files(self, folder: str) -> dict[str, str]:
         """The paths of a folder's TOML files, by their names without the ending."""
-        files = {e.stem: f"{folder}/{e.name}" for e in self.entries(folder) if e.suffix.lower() == ".toml"}
-        return {name: path for name, path in files.items() if not is_misnamed(name)}
+        if folder not in self._toml_files:
+            files = {e.stem: f"{folder}/{e.name}" for e in self.entries(folder) if e.suffix.lower() == ".toml"}
+            self._toml_files[folder] = {name: path for name, path in files.items() if not is_misnamed(name)}
+        return self._toml_files[folder]
 
     def disguised_toml(self, folder: str) -> list[str]:
         """The paths of TOML files that would be passed over: Notepad adds .txt, and Windows then hides it."""

@@ -1,6 +1,7 @@
 """`lab.toml`: who the laboratory is."""
 
 from tracecal.errors import InputError
+from tracecal.lab.alerts import Alerts
 from tracecal.lab.certifying import CertificateOptions
 from tracecal.lab.folder import Folder
 from tracecal.lab.sections import Section, Text, validate
@@ -24,6 +25,7 @@ class Laboratory(Section):
     authorised_by: Text | None = None
     """Who authorises certificates."""
     certificates: CertificateOptions = CertificateOptions()
+    alerts: Alerts = Alerts()
 
 
 def read_laboratory(folder: Folder) -> Laboratory:

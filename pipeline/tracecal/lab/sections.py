@@ -11,6 +11,7 @@ from pydantic_core import ErrorDetails
 
 from tracecal.errors import InputError
 from tracecal.formats import Dialect
+from tracecal.formats.decoding.toml import without_secrets
 
 
 class Section(BaseModel):
@@ -122,7 +123,7 @@ def _explain(model: type[Section], content: Mapping[str, Any], error: ErrorDetai
     if isinstance(error["input"], dict):
         return f"In [{key}], {reason}." if key else f"{reason[0].upper()}{reason[1:]}."
     found = f'"{error["input"]}"' if isinstance(error["input"], str) else str(error["input"])
-    return f'"{key}" is {found[:80]}: {reason[0].lower()}{reason[1:]}.'
+    return f'"{key}" is {without_secrets(found)[:80]}: {reason[0].lower()}{reason[1:]}.'
 
 
 def _key(content: Any, location: tuple[int | str, ...]) -> str:

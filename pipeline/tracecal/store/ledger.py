@@ -165,6 +165,10 @@ class Ledger:
         """The files that hold those."""
         return self._measured("DISTINCT file", instrument, days)
 
+    def last_day(self, instrument: str) -> str | None:
+        query = f"SELECT max(last_day) FROM items INDEXED BY by_day WHERE {_MEASUREMENT} AND instrument IS ?"
+        return self._database.run(query, instrument or None)[0][0]
+
     def unsettled(self, instrument: str) -> list[str]:
         """The measurements that have failed, or are to be tried again."""
         query = f"SELECT item FROM items INDEXED BY unsettled WHERE {_UNSETTLED} AND instrument IS ? AND {_MEASUREMENT}"

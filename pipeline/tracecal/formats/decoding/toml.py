@@ -38,8 +38,15 @@ def read_toml(data: bytes, name: str) -> dict[str, Any]:
         raise InputError(name, "it holds a value too long or too deeply nested to read. Correct it.") from None
     if path := _ESCAPE_IN_PATH.search(text):
         line = text.count("\n", 0, path.start()) + 1
-        raise InputError(name, f"{quoted(path[0].strip())} has a backslash in a path. {_HINTS[1][1]}", line)
+        raise InputError(
+            name, f"{quoted(without_secrets(path[0].strip()))} has a backslash in a path. {_HINTS[1][1]}", line
+        )
     return content
+
+
+def without_secrets(text: str) -> str:
+    """The text up to the first address in it, which may hold a password or a token anywhere."""
+    return re.sub(r"(?s)(?<=://).*|\S*:\S*@.*", "...", text)
 
 
 def _explained(message: str, text: str, name: str) -> InputError:
@@ -51,4 +58,4 @@ def _explained(message: str, text: str, name: str) -> InputError:
         hint = "It is given twice: remove one."
     else:
         hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "Correct the line.")
-    return InputError(name, f"{quoted(line.strip())} is not valid TOML ({problem}). {hint}", number)
+    return InputError(name, f"{quoted(without_secrets(line.strip()))} is not valid TOML ({problem}). {hint}", number)

@@ -24,7 +24,7 @@ _COLOUR = re.compile(r"(?:intensity_|channel_)?(red|green|blue|[rgb])(?:_(?:chan
 
 def in_columns(source: SourceText) -> Scans:
     source = _with_corner(source) if source.dialect.layout == "columns" else source
-    block = without_fill_values(read_block(source, pruned=_without_text))
+    block = without_fill_values(read_block(source, pruned=without_text))
     if paired := in_pairs(block):
         return paired
     axis = wavelength_column(tuple(block.labels))
@@ -62,7 +62,7 @@ def _without_colours(block: Block, labels: dict[int, str]) -> dict[int, str]:
     return others
 
 
-def _without_text(grid: Grid) -> Grid:
+def without_text(grid: Grid) -> Grid:
     kept = [index for index, cells in enumerate(grid.columns) if not (index and _is_text(grid.labels[index], cells))]
     if len(kept) < 2:
         return grid

@@ -20,7 +20,8 @@ _MARGIN = 0.25  # Of the table's range: how far beyond it a row may still belong
 def table_alone(source: SourceText) -> SourceText | None:
     """The text without its footer and without the header's rows of numbers. None if that might lose a damaged row."""
     lines = source.lines
-    kinds = groupby(range(len(lines)), lambda index: bool(_BEGINS_WITH_NUMBER.match(lines[index])))
+    filled = (index for index, line in enumerate(lines) if not is_blank(line))
+    kinds = groupby(filled, lambda index: bool(_BEGINS_WITH_NUMBER.match(lines[index])))
     rows = max((list(run) for is_row, run in kinds if is_row), key=len, default=[])
     if len(rows) < _FEWEST_ROWS:
         return None
@@ -43,7 +44,7 @@ def table_alone(source: SourceText) -> SourceText | None:
     ):
         return None
     kept = ["" if _BEGINS_WITH_NUMBER.match(line) else line for line in above]
-    return replace(source, lines=[*kept, *(lines[index] for index in rows), *[""] * len(below)])
+    return replace(source, lines=[*kept, *lines[rows[0] : rows[-1] + 1], *[""] * len(below)])
 
 
 def _numbers(line: str, separator: str) -> list[float]:

@@ -1,5 +1,6 @@
 """The files of the inbox: listing them, and reading them while instruments write there."""
 
+import heapq
 import os
 import time
 from dataclasses import dataclass, field
@@ -16,6 +17,7 @@ from tracecal.store.layout import signature_of
 from tracecal.store.records import Seen
 
 _UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", ".filepart")
+_NO_EXPORTS = ("readme", "readme.md", "readme.txt", "lost+found", "system volume information", "$recycle.bin")
 
 
 class ChangingError(Exception):
@@ -26,42 +28,63 @@ class ChangingError(Exception):
 class Listing:
     files: dict[str, dict[str, str]] = field(default_factory=dict)
     """The signature of each file by its path, for each instrument. Those in no instrument's folder are under ""."""
-    dangling: set[str] = field(default_factory=set)
-    """The instruments whose folder is a link to nothing."""
+    lost: set[str] = field(default_factory=set)
+    """The folders that cannot be read, and the links that lead nowhere. What was in them is not taken for removed."""
     notices: list[str] = field(default_factory=list)
+
+    def lose(self, path: str, cause: str) -> None:
+        self.lost.add(path)
+        self.notices.append(f"{path}: {cause}.")
 
 
 def list_inbox(lab: Path) -> Listing:
-    listing, folders = Listing(), [("inbox", "")]
+    """Links are followed. An instrument's folder that has several names is read under its own, or else the first."""
+    listing, listed = Listing(), set[tuple[str, str]]()
+    folders, above = [(False, "inbox", "")], [Path(os.path.realpath(lab / "inbox")), lab.resolve()]
     while folders:
-        folder, instrument = folders.pop()
+        is_linked, folder, instrument = heapq.heappop(folders)
+        place = os.path.realpath(lab / folder)
+        leads_up = is_linked and any(own.is_relative_to(place) for own in (*above, (lab / folder).parent.resolve()))
+        if leads_up or (instrument, place) in listed:
+            listing.notices.append(f"{folder}: it is passed over, for it links to a folder that is read already.")
+            continue
+        listed.add((instrument, place))
         try:
-            with os.scandir(paths.literal_path(lab, folder)) as entries:
-                files = listing.files.setdefault(instrument, {})
-                for entry in entries:
-                    name, path = entry.name.lower(), f"{folder}/{entry.name}"
-                    if is_litter(name) or name.endswith(_UNFINISHED) or name in ("readme", "readme.md", "readme.txt"):
-                        continue
-                    try:
-                        if is_misnamed(name):
-                            listing.notices.append(str(misnamed(path)))
-                        elif entry.is_file():
-                            files[path] = signature_of(entry.stat())
-                        elif entry.is_dir(follow_symlinks=not instrument):
-                            folders.append((path, instrument or entry.name))
-                        elif not instrument and entry.is_symlink():
-                            listing.dangling.add(entry.name)
-                            listing.notices.append(f"{path}: the folder that it links to is not there.")
-                        else:
-                            listing.notices.append(f"{path}: it is passed over, for it is no plain file or folder.")
-                    except FileNotFoundError:
-                        continue
+            for entry in _list_folder(lab, folder, listing.files.setdefault(instrument, {}), listing):
+                inner = is_linked or entry.is_symlink(), f"{folder}/{entry.name}", instrument or entry.name
+                heapq.heappush(folders, inner)
         except (FileNotFoundError, NotADirectoryError):
             continue
         except OSError as error:
-            # To go on would take its measurements for removed.
-            raise UnreadableError(folder, f"the folder cannot be read ({error.strerror}).") from None
+            listing.lose(folder, f"the folder cannot be read ({error.strerror})")
+    listing.notices.sort()
     return listing
+
+
+def _list_folder(lab: Path, folder: str, files: dict[str, str], listing: Listing) -> list[os.DirEntry[str]]:
+    """Adds its files to `files`, and returns its folders."""
+    folders = []
+    with os.scandir(paths.literal_path(lab, folder)) as entries:
+        for entry in entries:
+            name, path = entry.name.lower(), f"{folder}/{entry.name}"
+            if is_litter(name) or name.endswith(_UNFINISHED) or name in _NO_EXPORTS:
+                continue
+            try:
+                if is_misnamed(name):
+                    listing.notices.append(str(misnamed(path)))
+                elif entry.is_file():
+                    files[path] = signature_of(entry.stat())
+                elif entry.is_dir():
+                    folders.append(entry)
+                elif entry.is_symlink() and not os.path.exists(entry.path):  # noqa: PTH110
+                    listing.lose(path, "what it links to is not there")
+                else:
+                    listing.notices.append(f"{path}: it is passed over, for it is no plain file or folder.")
+            except FileNotFoundError:
+                continue
+            except OSError as error:
+                listing.lose(path, f"it cannot be read ({error.strerror})")
+    return folders
 
 
 def size_in(signature: str) -> int:

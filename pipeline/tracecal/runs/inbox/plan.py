@@ -5,7 +5,9 @@ inbox's aids, such as darks. While those are as the last whole run left them, on
 looked at. A file whose status is as it was is never read.
 """
 
+import itertools
 import sys
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -30,7 +32,7 @@ from tracecal.version import VERSION as RELEASE
 
 STRAY_FILE = "it is not in an instrument's folder. Move it to inbox/<instrument>/."
 INBOX_MISSING = (
-    "its inbox is missing or empty, as when a drive is not mounted. "
+    "its folder in the inbox is missing or empty, as when a drive is not mounted. "
     "Bring it back, or have these measurements removed with `tracecal run --prune`."
 )
 MOST_REMOVED_UNASKED = 20
@@ -75,8 +77,10 @@ def plan_inbox(lab: LabState, listing: Listing, *, prune: bool = False) -> Itera
     is_all_gone = not any(listing.files.values()) and sum(counts.values()) > MOST_REMOVED_UNASKED
     for name in sorted(counts.keys() | {name for name, files in listing.files.items() if files}):
         plan = InstrumentPlan(lab, name, listing.files.get(name, {}))
-        is_gone = is_all_gone or name in listing.dangling or plan.has_lost_all(counts.get(name, 0))
+        is_gone = is_all_gone or bool({"inbox", plan.note} & listing.lost) or plan.has_lost_all(counts.get(name, 0))
         plan.is_missing = is_gone and not prune
+        if not (is_gone or prune):
+            plan.hold_lost_folders(listing.lost)
         yield plan
 
 
@@ -88,10 +92,11 @@ class InstrumentPlan:
         """To be noted under `note` once all that is due has been done. Known from the first verdicts on."""
         self.note = f"inbox/{name}"
         self._lab, self._files = lab, files
-        self._changed, self._gone = dict(files), []
+        self._changed, self._gone = dict(files), dict[str, str | None]()
+        self._lost: set[str] = set()
         for path, signature in lab.ledger.signatures(self.note) if name else ():
             if path not in files:
-                self._gone.append(path)
+                self._gone[path] = signature
             elif signature == files[path]:
                 del self._changed[path]
         self._aids: dict[str, Seen | None] = {}
@@ -102,6 +107,23 @@ class InstrumentPlan:
         if not self.name or count <= MOST_REMOVED_UNASKED or 2 * len(self._files) >= count:
             return False
         return not self._lab.ledger.count_of(list(self._files))
+
+    def hold_lost_folders(self, unreachable: set[str]) -> None:
+        """Keeps what is known of the files in folders that cannot be read, or that lost many files at once."""
+        if not self._gone:
+            return
+        filled = {above for folder in {path.rpartition("/")[0] for path in self._files} for above in _folders(folder)}
+        emptied: defaultdict[str, list[str]] = defaultdict(list)
+        for path in self._gone:
+            if not unreachable.isdisjoint(_folders(path)):
+                self._lost.add(path)
+            elif top := next((own for own in _folders(path)[2:-1] if own not in filled), None):
+                emptied[top].append(path)
+        arrived = {mark for path, signature in self._changed.items() for mark in _marks(path, signature)}
+        for paths in emptied.values():
+            moved = sum(not arrived.isdisjoint(_marks(path, self._gone[path])) for path in paths)
+            if 2 * moved < len(paths) and self._lab.ledger.count_of(paths) > MOST_REMOVED_UNASKED:
+                self._lost.update(paths)
 
     def verdicts(self) -> Iterator[Verdicts]:
         """The first come before any file is judged, and may hold nothing."""
@@ -123,7 +145,8 @@ class InstrumentPlan:
             days = days_affected(inbox, self._changed_aids)
             paths.update(ledger.measurements(self.name, days and (days[0].isoformat(), days[1].isoformat())))
         yield Verdicts(seen=self._aids)
-        yield from map(self._judge, _in_parts(sorted(paths)))
+        yield from map(self._held, _in_parts(sorted(self._lost)))
+        yield from map(self._judge, _in_parts(sorted(paths - self._lost)))
 
     @property
     def is_context_new(self) -> bool:
@@ -156,7 +179,7 @@ class InstrumentPlan:
         return digest(RELEASE, VERSION, self._settings.context, candidates_of(self.name, self._lab), orphans)
 
     def _add_aid(self, inbox: Inbox, path: str, old: Seen | None) -> None:
-        seen = None
+        seen = old if path in self._lost else None
         try:
             if path in self._files:
                 seen = self._still_seen(path, old, inbox.settings)
@@ -268,6 +291,17 @@ def _doing(path: str, record: Record, inputs: dict[str, str]) -> tuple[Literal["
 
 def _failing(path: str, problem: str, record: Record | None) -> tuple[Literal["fail"], str] | None:
     return None if record and record.attempt == digest(problem) else ("fail", problem.removeprefix(f"{path}: "))
+
+
+def _folders(path: str) -> list[str]:
+    """From "inbox" down to the path itself."""
+    return list(itertools.accumulate(path.split("/"), lambda above, name: f"{above}/{name}"))
+
+
+def _marks(path: str, signature: str | None) -> set[tuple[str, str]]:
+    """A file that is moved keeps its size, and its name or its time."""
+    size, modified, _ = (signature or "  ").split(" ")
+    return {(size, path.rpartition("/")[2]), (size, modified)}
 
 
 def _in_parts(paths: list[str]) -> Iterator[list[str]]:
