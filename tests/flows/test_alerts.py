@@ -55,6 +55,7 @@ def told(lab, post, monkeypatch, capsys):
         assert end.value.code == status
         told.printed = "".join(capsys.readouterr())
         assert "s3cr" not in told.printed
+        assert "worked out" not in told.printed, told.printed
         return "\n".join(post.got)
 
     told()

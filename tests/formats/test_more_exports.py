@@ -76,13 +76,10 @@ def test_the_serial_number_and_the_wall_clock_are_kept(files, file, serial, time
 
 
 @pytest.mark.parametrize("file", ["svc/BNL13001_000.sig", "svc/BNL13001_000_moc.sig"])
-def test_svcs_codes_mark_the_saturated_detectors(files, file):
+def test_svcs_error_codes_give_a_note_and_void_nothing(files, file):
     export = read_export(files[file], file)
-    reference, target, ratio = export.spectra
-    silicon = export.wavelength_nm < 971.8  # The second detector's first wavelength.
-    assert (target.saturated == silicon).all()
-    assert (reference.saturated == ~silicon).all()
-    assert ratio.saturated.all()
+    assert [spectrum.saturated for spectrum in export.spectra] == [None] * 3
+    assert '"6, 1"' in export.notes[0]
 
 
 def test_a_cut_is_refused_or_changes_no_value(files):

@@ -146,7 +146,7 @@ def test_binary_files_serve_in_a_job_in_the_inbox_and_in_calibrate(tmp_path):
     assert alone.value.to_numpy() == pytest.approx(rows(lab, "spectra").value.to_numpy(), rel=1e-12)
 
 
-def test_a_detector_that_its_file_calls_saturated_is_flagged(tmp_path):
+def test_an_error_code_alone_voids_no_detector(tmp_path):
     lab = SimulatedLab(tmp_path, range_nm=(400.0, 990.0))
     lab.instrument(inbox="integration_time_s = 0.1")
     lab.job()
@@ -157,4 +157,4 @@ def test_a_detector_that_its_file_calls_saturated_is_flagged(tmp_path):
     lab.write("inbox/array/2026-02-01.sig", header + body)
     run(lab)
     spectra = rows(lab, "spectra")
-    assert ((spectra.flag == "saturated") == (spectra.wavelength_nm >= 970)).all()
+    assert not (spectra.flag == "saturated").any()

@@ -4,6 +4,7 @@ import logging
 import os
 import re
 import urllib.parse
+import warnings
 
 from tracecal_flows.orchestration.environment import users_proxies
 
@@ -25,7 +26,9 @@ def send(address: str, title: str, body: str) -> str | None:
     logging.getLogger("apprise").disabled = True
     sender = apprise.Apprise(asset=apprise.AppriseAsset(async_mode=False))
     try:
-        if not sender.add(_VARIABLE.sub(value, address)):
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # As Apprise loads its plug-ins.
+            is_understood = sender.add(_VARIABLE.sub(value, address))
+        if not is_understood:
             return 'Apprise does not understand it. Write it as in "mailtos://user:password@example.org".'
         with users_proxies():
             was_sent = sender.notify(body, title, body_format=apprise.NotifyFormat.TEXT)
