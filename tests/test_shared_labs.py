@@ -12,7 +12,7 @@ import tracecal
 
 
 @pytest.mark.parametrize(
-    "name", ["op003", "tartu", "pen-lamps", "maya", "ac002", "comparisons", "supplied", "field", "maya-uv"]
+    "name", ["op003", "tartu", "pen-lamps", "maya", "ac002", "comparisons", "supplied", "field", "maya-uv", "chain"]
 )
 def test_the_expected_results_come_out(shared, tmp_path, name):
     assert tracecal.run(shared / "labs" / name, tmp_path).failed == 0

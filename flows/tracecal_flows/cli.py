@@ -37,11 +37,13 @@ COMMANDS = (
     lineage.trace,
     report.report,
     certificate.certificate,
+    certificate.register,
     export.export,
     plot.plot,
     read.read,
     upkeep.verify,
     upkeep.thin,
+    certificate.selftest,
     init.init,
     demo.demo,
 )

@@ -7,10 +7,12 @@ from typing import Any
 
 from tracecal.errors import InputError
 from tracecal.lab.folder import read_file
-from tracecal.reports.certificates import Issued
+from tracecal.reports.certificates import Issued, Outdated
+from tracecal.reports.certificates.currency import cites
 from tracecal.reports.wording import say_move
+from tracecal.runs.reader import Reader
 from tracecal.runs.status import Status
-from tracecal.runs.trace import Trace
+from tracecal.runs.trace import Dependent, Forward, Trace, trace_item
 from tracecal.store.history import Diff, Group
 from tracecal_flows.printing import counted, print_findings, print_heading, print_line, some_of
 
@@ -18,7 +20,7 @@ _ACTIONS = {"do": "green", "redo": "yellow", "remove": "yellow", "fail": "bold r
 _URGENCY = {"overdue": "bold red", "soon": "yellow", "later": "dim"}
 
 
-def print_status(status: Status, moved: Sequence[Issued]) -> None:
+def print_status(status: Status, outdated: Sequence[Outdated], certificates: Sequence[Issued]) -> None:
     if status.pending:
         print_line(
             (f"{counted(len(status.pending), 'item')} out of date", "bold yellow"), f", {status.up_to_date} up to date"
@@ -34,16 +36,69 @@ def print_status(status: Status, moved: Sequence[Issued]) -> None:
     if status.findings or status.notices:
         print_heading("Needs attention")
         print_findings(status.findings, status.notices)
-    if moved:
-        print_heading("Certificates whose results have moved")
-    for certificate in moved:
-        print_line("  ", (certificate.number, "bold red"), f" of {certificate.issued_on}, for {certificate.job}")
+    if status.concerns:
+        print_heading("Work that may be nonconforming (ISO/IEC 17025, 7.10)")
+    for concern in status.concerns:
+        whose = ", ".join(filter(None, (str(concern.date), concern.customer, _numbers(certificates, concern.job))))
+        print_line("  ", (concern.job, "bold red"), f" ({whose})\n    {concern.finding}.")
+    for remedy in dict.fromkeys(concern.remedy for concern in status.concerns):
+        print_line(f"  {remedy}")
+    if outdated:
+        print_heading("Certificates that are out of date")
+    for each in outdated:
+        about = f" of {each.certificate.issued_on}, for {each.certificate.job}: {each.why}"
+        print_line("  ", (each.certificate.number, "bold red"), about)
     if status.deadlines:
         print_heading("Falls due")
     for deadline in status.deadlines:
         urgency = deadline.urgency(datetime.date.today())
         when = f"{deadline.due} {'' if urgency == 'later' else urgency:<7}"
-        print_line("  ", (when, _URGENCY[urgency]), f"  {deadline.kind} of {deadline.name} ({deadline.source})")
+        failed = ", which failed" if deadline.has_failed else ""
+        print_line("  ", (when, _URGENCY[urgency]), f"  {deadline.kind} of {deadline.name} ({deadline.source}{failed})")
+    if near := [hours for hours in status.lamp_hours if hours.is_near_limit]:
+        print_heading("Lamps near their burning limit")
+    for hours in near:
+        advice = "It is past its limit: calibrate it again." if hours.hours > hours.limit else "Plan its calibration."
+        print_line("  ", (hours.standard, "bold"), f" has burnt {hours.hours:.4g} h of its {hours.limit:g} h. {advice}")
+
+
+def _numbers(certificates: Sequence[Issued], job: str) -> str:
+    numbers = [each.number for each in certificates if each.job == job and each.stands]
+    return f"certificate {', '.join(numbers)}" if numbers else "no certificate"
+
+
+def print_forward(forward: Forward, certificates: Sequence[Issued]) -> None:
+    def branch(jobs: Sequence[Dependent], indent: str) -> None:
+        for job in jobs:
+            facts = [job.record.date, job.customer, _numbers(certificates, job.job)]
+            facts += [counted(job.measurements, "measurement")] if job.measurements else []
+            state = f" ({job.record.state})" if job.record.has_failed else ""
+            print_line(indent, (f"job {job.job}", "bold"), (state, "bold red"), f": {', '.join(filter(None, facts))}")
+            branch(job.jobs, f"{indent}  ")
+
+    replaced = ", which has been replaced" if forward.is_replaced else ""
+    print_line(
+        (f"What rests on {forward.standard}, certificate {forward.certificate}", "bold"), f" ({forward.path}){replaced}"
+    )
+    branch(forward.jobs, "  ")
+    citing = [each for each in certificates if each.stands and cites(each, forward.certificate)]
+    listed = {each.job for job in forward.jobs for each in job.flattened()}
+    for each in (each for each in citing if each.job not in listed):
+        print_line("  ", (f"certificate {each.number}", "bold red"), f" of the job {each.job}, which no longer uses it")
+    if not (forward.jobs or citing):
+        print_line("  Nothing.")
+
+
+def print_certificate(certificate: Issued, reader: Reader, lab: Path) -> None:
+    state = (
+        f", replaced by {certificate.replaced_by}"
+        if certificate.replaced_by
+        else ", withdrawn" * bool(certificate.withdrawn)
+    )
+    print_line((f"Certificate {certificate.number}", "bold"), f" of {certificate.issued_on}{state}")
+    print_trace(trace_item(reader, certificate.job, certificate.revision), lab, "  ")
+    if count := len(reader.table("items", kind="measurement", job=certificate.job)):
+        print_line(f"The job {certificate.job} calibrates {counted(count, 'measurement')}.")
 
 
 def print_diff(diff: Diff, last_reprocessing: int | None) -> None:

@@ -109,7 +109,8 @@ def print_summary(summary: "Summary") -> None:
     if done:
         print_line(f"Done: {' and '.join(done)}.")
     elif not summary.failed and not summary.removed:
-        print_line("Everything is up to date." if summary.unchanged else "The lab has no jobs or measurements yet.")
+        settled = "No result has changed." if summary.notices else "Everything is up to date."
+        print_line(settled if summary.unchanged else "The lab has no jobs or measurements yet.")
     # A warning is shown when it is new. A failure is shown until it is mended.
     shown = [finding for finding in summary.findings if finding.is_new or finding.state != "warn"]
     if shown or summary.notices:

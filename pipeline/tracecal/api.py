@@ -81,13 +81,28 @@ def report(lab: Place, out: Place | None = None) -> Path:
 
 
 def certificate(
-    lab: Place, job: str, out: Place | None = None, *, language: str | None = None, reissue: str | None = None
+    lab: Place,
+    job: str,
+    out: Place | None = None,
+    *,
+    language: str | None = None,
+    reissue: str | None = None,
+    sign: Place | None = None,
+    password: str | None = None,
+    by: str | None = None,
 ) -> Issued:
-    """The job's certificate: the one that stands, or else a new one. `reissue` is a reason to replace the former.
+    """The job's certificate: the one that stands, or else a new one. Replacing one takes a reason in `reissue`.
+
+    `sign` is a PKCS #12 file, whose `password` defaults to TRACECAL_KEY_PASSWORD. `by` is who issues it.
 
     >>> tracecal.certificate("my-lab", "example-2026").pdf
     """
-    return issue(Path(lab), results_folder(lab, out), job, language=language, reissue=reissue)
+    key = None
+    if sign is not None:
+        from tracecal.reports.certificates.signing import PASSWORD_VARIABLE, Key
+
+        key = Key.read(Path(sign), os.environ.get(PASSWORD_VARIABLE, "") if password is None else password)
+    return issue(Path(lab), results_folder(lab, out), job, language=language, reissue=reissue, key=key, by=by)
 
 
 def verify(lab: Place, out: Place | None = None) -> Verification:
@@ -112,7 +127,9 @@ def thin(lab: Place, before: datetime.date | str, out: Place | None = None, *, d
     require_results(layout)
     with locked(layout):
         require_owner(Folder(Path(lab)), open_ledger(layout))
-        return thin_history(layout, day, {certificate.revision for certificate in issued(results)}, dry_run=dry_run)
+        return thin_history(
+            layout, day, {certificate.revision for certificate in issued(results, Path(lab))}, dry_run=dry_run
+        )
 
 
 def read(

@@ -67,7 +67,9 @@ class Certificate:
         return [node.text for node in self.xml.iterfind(f".//{path}", NAMES)]
 
     def column(self, key, part="value", table=0):
-        return self.texts(f"dcc:quantity[@refType='tracecal_{key}']//si:{part}XMLList")[table].split()
+        quantities = self.xml.iterfind(".//dcc:quantity", NAMES)
+        own = [node for node in quantities if f"tracecal_{key}" in node.get("refType", "").split()]
+        return own[table].findtext(f".//si:{part}XMLList", None, NAMES).split()
 
     def numbers(self, key, part="value", table=0):
         return np.array(self.column(key, part, table), float)

@@ -6,14 +6,14 @@ import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from types import SimpleNamespace
 
 import pytest
 
 import tracecal
 from reports.certified_lab import JOB, Lab
 from tracecal.errors import InputError, ItemError, TracecalError
-from tracecal.reports.certificates import issue, issued, issuing, moved
+from tracecal.reports.certificates import issue, issued, issuing, moved, out_of_date
+from tracecal.reports.certificates.register import Register
 from tracecal.store import transaction
 from tracecal_flows.certifying import print_issued
 
@@ -28,8 +28,7 @@ class Killed(BaseException):
 @pytest.fixture(autouse=True)
 def set_today(monkeypatch):
     def set_today(*date):
-        clock = SimpleNamespace(date=SimpleNamespace(today=lambda: datetime.date(*date)))
-        monkeypatch.setattr(issuing, "datetime", clock)
+        monkeypatch.setattr(issuing, "_today", lambda: datetime.date(*date))
 
     set_today(2026, 6, 1)
     return set_today
@@ -83,13 +82,55 @@ def test_after_reprocessing_a_new_number_names_the_one_it_replaces(lab):
     lab.edit(CALIBRATOR, "^level_db = .*", "level_db = 124.1")
     tracecal.run(lab.root)
     assert [one.number for one in moved(lab.results)] == ["2026-0001"]
-    second = lab.certificate()
+    with pytest.raises(ItemError, match=r"moved by up to -0.10 dB \(0.67 U\).*--reissue"):
+        ask(lab)
+    second = lab.certificate(reissue="The calibrator's level was corrected.")
     assert second.column("level") == ["-27.05"]
     assert second.says("replaces certificate 2026-0001")
     assert second.texts("dcc:replacedUniqueIdentifier") == ["2026-0001"]
     chain = [(one.number, one.replaces, one.replaced_by) for one in issued(lab.results)]
     assert chain == [("2026-0001", None, "2026-0002"), ("2026-0002", "2026-0001", None)]
     assert (moved(lab.results), contents(first)) == ([], before)
+
+
+def test_it_is_out_of_date_only_when_what_it_prints_would_change(lab):
+    first = ask(lab)
+    lab.add(CALIBRATOR, "# A comment")
+    lab.edit(CALIBRATOR, "^level_db = .*", "level_db = 124.00001")
+    lab.edit(lab.job_file, "^grid", 'notes = "Not printed"\ngrid')
+    assert tracecal.run(lab.root).processed == 1
+    assert (moved(lab.results), ask(lab).number) == ([], first.number)
+    lab.edit(lab.job_file, "Example Road", "Other Road")
+    tracecal.run(lab.root)
+    assert [each.why for each in out_of_date(lab.results)] == [
+        "it would print other customer details, with the same results"
+    ]
+
+
+def test_a_withdrawn_certificate_is_recorded_and_replaced_only_with_a_reason(lab):
+    ask(lab, by="The technician")
+    issuing.withdraw(lab.root, lab.results, "2026-0001", "Wrong microphone.", by="The head")
+    with pytest.raises(ItemError, match="was withdrawn"):
+        ask(lab)
+    (row,) = Register.read(lab.results).rows()
+    assert (row["state"], row["issued_by"], row["withdrawn_by"]) == ("withdrawn", "The technician", "The head")
+    assert ask(lab, reissue="The right one.").replaces == "2026-0001"
+
+
+@pytest.mark.parametrize("loss", ["results restored", "results deleted", "lab restored"])
+def test_no_number_is_used_twice_after_a_restore_or_a_loss(lab, tmp_path, loss):
+    add_jobs(lab, "b", "c")
+    ask(lab)
+    lost = lab.root if loss == "lab restored" else lab.results
+    shutil.copytree(lost, tmp_path / "backup")
+    second = contents(ask(lab, "b"))
+    shutil.rmtree(lost)
+    if loss != "results deleted":
+        shutil.copytree(tmp_path / "backup", lost)
+    tracecal.run(lab.root)
+    assert ask(lab, "c").number == "2026-0003"
+    assert contents(ask(lab, "b")) == second
+    assert tracecal.verify(lab.root).lost == []
 
 
 def test_a_lab_reissues_with_a_reason_and_only_once(lab):
@@ -108,9 +149,9 @@ def test_each_language_has_its_own_number_and_successor(lab):
     assert spanish.says("El certificado 2026-0001 recoge los mismos resultados")
     assert (spanish.files.replaces, ask(lab).number) == (None, "2026-0001")
     lab.edit(CALIBRATOR, "^level_db = .*", "level_db = 124.1")
-    assert lab.certificate().files.replaces == "2026-0001"
+    assert lab.certificate(reissue="Corrected.").files.replaces == "2026-0001"
     assert [one.number for one in moved(lab.results)] == ["2026-0002"]
-    assert ask(lab, language="es").replaces == "2026-0002"
+    assert ask(lab, language="es", reissue="Corregido.").replaces == "2026-0002"
     with pytest.raises(TracecalError, match="Choose en or es"):
         ask(lab, language="fr")
 
@@ -163,13 +204,14 @@ def test_a_deleted_file_comes_back_and_a_changed_one_is_left_alone(lab):
 def test_a_newer_damaged_or_lost_register_is_refused(lab):
     ask(lab)
     register = lab.results / REGISTER
-    newer = json.dumps(json.loads(register.read_text()) | {"format": 2})
-    for text, complaint in ((newer, "format version 2"), ("[", "damaged")):
+    newer = json.dumps(json.loads(register.read_text()) | {"format": 3})
+    for text, complaint in ((newer, "format version 3"), ("[", "damaged")):
         register.write_text(text)
         with pytest.raises(InputError, match=complaint):
             ask(lab)
         assert register.read_text() == text
     register.unlink()
+    shutil.rmtree(lab.root / "register")
     with pytest.raises(InputError, match="could be given twice"):
         ask(lab)
 

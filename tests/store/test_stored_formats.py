@@ -14,6 +14,7 @@ import pytest
 
 import tracecal
 from analyst import assert_same, contents, flip_bit, rows, snapshot
+from tracecal.reports.certificates import out_of_date
 from tracecal.runs.tables import TABLES
 from tracecal.runs.update import updating
 
@@ -109,6 +110,18 @@ def test_nothing_is_redone_for_the_migrations_sake_and_the_certificate_stands(tm
         [sys.executable, "-c", WITH_VERSIONS_HELD, copy_of(1, tmp_path)], stdout=subprocess.PIPE, check=True
     )
     assert json.loads(done.stdout) == [{"processed": 0, "unchanged": 4, "failed": 0, "removed": 0}, False]
+
+
+def test_a_certificate_stands_after_the_upgrade_until_what_it_prints_changes(stored):
+    (pdf,) = (stored / "results/certificates").glob("*/*.pdf")
+    issued = pdf.read_bytes()
+    assert "half-inch-2026" in tracecal.run(stored).jobs
+    assert out_of_date(stored / "results", stored) == []
+    assert tracecal.certificate(stored, "half-inch-2026").pdf.read_bytes() == issued
+    file = stored / "standards/pistonphone/2026.toml"
+    file.write_text(file.read_text().replace("level_db = 124.0", "level_db = 124.1"))
+    tracecal.run(stored)
+    assert "-0.10 dB" in out_of_date(stored / "results", stored)[0].why
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs fork and SIGKILL")

@@ -11,12 +11,12 @@ from tracecal_flows.commands.options import Json, Lab, Out, open_reader
 
 def status(lab: Lab, out: Out = None) -> None:
     """Say what is out of date and why, and what falls due."""
-    from tracecal.reports.certificates import moved
+    from tracecal.reports.certificates import issued, out_of_date
     from tracecal.runs.status import lab_status
     from tracecal_flows.lineage import print_status
 
     results = results_folder(lab, out)
-    print_status(lab_status(lab, results), moved(results))
+    print_status(lab_status(lab, results), out_of_date(results, lab), issued(results, lab))
 
 
 def diff(
@@ -40,11 +40,30 @@ def diff(
 
 def trace(
     lab: Lab,
-    item: Annotated[str, typer.Argument(metavar="ITEM", help="A job's name, or an export's path from LAB.")],
+    item: Annotated[
+        str, typer.Argument(metavar="ITEM", help="A job, an export's path, a standard, or a certificate's number.")
+    ],
     out: Out = None,
 ) -> None:
-    """Follow a result back to its raw files and certificates."""
-    from tracecal.runs.trace import trace_item
-    from tracecal_flows.lineage import print_trace
+    """Follow a result back to its raw files, or a standard forward to all that rests on it."""
+    from tracecal.errors import TracecalError
+    from tracecal.lab.folder import Folder
+    from tracecal.reports.certificates import issued
+    from tracecal.runs.trace import trace_forward, trace_item
+    from tracecal_flows.lineage import print_certificate, print_forward, print_trace
 
-    print_trace(trace_item(open_reader(lab, out), item), lab)
+    reader = open_reader(lab, out)
+    certificates = issued(reader.layout.root, lab)
+    forward = [] if item.startswith("inbox") else trace_forward(Folder(lab), reader, item)
+    if own := next((each for each in certificates if each.number == item), None):
+        print_certificate(own, reader, lab)
+        forward += trace_forward(Folder(lab), reader, own.job)
+    elif reader.record(item) or not forward:
+        try:
+            print_trace(trace_item(reader, item), lab)
+        except TracecalError as error:
+            if type(error) is not TracecalError:
+                raise
+            raise TracecalError(f"{error} No standard or certificate has that name either.") from None
+    for each in forward:
+        print_forward(each, certificates)

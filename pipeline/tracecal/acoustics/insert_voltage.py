@@ -11,6 +11,9 @@ from tracecal.uncertainty import Uncertain, common, type_a
 REFERENCE_PRESSURE_PA = 20e-6
 LARGEST_CHANGE = Conditions(pressure_kpa=0.3, temperature_c=1.0, humidity_percent=10.0)
 """During one repeat (5.4 c)."""
+METER_RESOLUTION = Conditions(pressure_kpa=0.05, temperature_c=0.1, humidity_percent=1.0)
+METER_U = Conditions(pressure_kpa=0.05, temperature_c=0.25, humidity_percent=2.5)
+"""The coarsest digits and the largest standard uncertainties that the ambient meter may have (5.1 g)."""
 SIGNIFICANT_DIGITS = 4
 """Of a printed sensitivity in V/Pa."""
 
@@ -86,10 +89,12 @@ def by_insert_voltage(
     calibrator: Calibrator,
     voltmeter: Voltmeter,
     microphone: Coefficients | None = None,
+    ambient_u: Conditions[float] = METER_U,
 ) -> InsertVoltage:
     """The sensitivity level from the repeats at one frequency, leaving out those that were not stable.
 
     `matching_span_mv` is the output with the insert voltage just above the acoustic one, less that just below.
+    `ambient_u` holds the ambient meter's standard uncertainties. Default: the largest that the procedure allows.
 
     Levels are in dB re 1 V/Pa.
 
@@ -104,6 +109,8 @@ def by_insert_voltage(
     log = np.broadcast_to(_log(start, end), (2, 3, len(readings)))[..., stable]
     span_mv = np.broadcast_to(np.asarray(matching_span_mv, float), readings.shape)[stable].mean()
 
+    # One meter gives the conditions of both the calibrator and the microphone.
+    meter = [common(0.0, u, "ambient_meter") for u in astuple(ambient_u)]
     voltage_mv = (
         type_a(readings[stable], "repeatability")
         + common(0.0, voltmeter.u_mv, "voltmeter")
@@ -115,12 +122,14 @@ def by_insert_voltage(
         common(calibrator.level_db, calibrator.u_db, "certificate")
         + _rectangular(0.0, calibrator.drift_limit_db, "drift")
         + _rectangular(calibrator.load_db, calibrator.load_limit_db, "load")
-        + calibrator.coefficients.shift_db(_conditions(log, "calibrator_conditions"))
+        + calibrator.coefficients.shift_db(_conditions(log, meter, "calibrator_conditions"))
     )
     sound_pressure_pa = REFERENCE_PRESSURE_PA * 10 ** (sound_level_db / 20)
     measured_db = 20 * np.log10(voltage_mv / 1000 / sound_pressure_pa)
     # The procedure takes the conditions of the calibrator and of the microphone as independent (6.1.3).
-    level_db = measured_db - microphone.shift_db(_conditions(log, "microphone_conditions")) if microphone else None
+    level_db = (
+        measured_db - microphone.shift_db(_conditions(log, meter, "microphone_conditions")) if microphone else None
+    )
     return InsertVoltage(Conditions(*log.mean(axis=(0, 2)).tolist()), sound_level_db, measured_db, level_db)
 
 
@@ -129,9 +138,10 @@ def _log(start: Conditions[ArrayLike], end: Conditions[ArrayLike]) -> Floats:
     return np.array(np.broadcast_arrays(*astuple(start), *astuple(end)), float).reshape(2, 3, -1)
 
 
-def _conditions(log: Floats, name: str) -> Conditions[Uncertain]:
-    """Each condition's mean, anywhere within the range that it covered."""
-    return Conditions(*(_rectangular(values.mean(), np.ptp(values) / 2, name) for values in log.swapaxes(0, 1)))
+def _conditions(log: Floats, meter: list[Uncertain], name: str) -> Conditions[Uncertain]:
+    """Each condition's mean, anywhere within the range that it covered. Steady readings cover one digit."""
+    each = zip(log.swapaxes(0, 1), astuple(METER_RESOLUTION), meter, strict=True)
+    return Conditions(*(_rectangular(v.mean(), max(np.ptp(v), digit) / 2, name) + error for v, digit, error in each))
 
 
 def _rectangular(value: float, limit: float, name: str) -> Uncertain:

@@ -5,11 +5,14 @@ import datetime
 import re
 from collections.abc import Container
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
 
 from tracecal.errors import InputError
 from tracecal.lab.folder import Folder, is_misnamed, misnamed
-from tracecal.lab.sections import Date, FileOptions, Section, Text
+from tracecal.lab.sections import Date, FileOptions, Section, Text, as_list
 from tracecal.lab.tolerance import Tolerance
 
 
@@ -24,6 +27,17 @@ class Customer(Section):
     """Town or city."""
     country: Text | None = None
     """Two-letter ISO code, such as ES."""
+
+
+class Accepted(Section):
+    """`[[accepted]]`: a deviation that the laboratory has examined and accepts. The certificate prints it."""
+
+    check: Text
+    """The name of the check that found it."""
+    reason: Text
+    """Why the results can be used all the same, in words for the customer."""
+    by: Text | None = None
+    """Who accepted it."""
 
 
 class Job(Section):
@@ -42,9 +56,15 @@ class Job(Section):
     """The day on which the instrument came."""
     site: Text | None = None
     """Where the measurements were made, if not at the laboratory's address."""
+    equipment: Annotated[list[Text], BeforeValidator(as_list)] = Field(default_factory=list)
+    """The ids of the auxiliary equipment, under standards/."""
     customer: Customer = Customer()
     tolerance: Tolerance | None = None
+    accepted: Annotated[list[Accepted], BeforeValidator(as_list)] = Field(default_factory=list)
     files: FileOptions = FileOptions()
+
+    def acceptance(self, check: str) -> Accepted | None:
+        return next((accepted for accepted in self.accepted if accepted.check == check), None)
 
 
 @dataclass(frozen=True)
@@ -53,14 +73,14 @@ class JobEntry:
 
     name: str
     content: dict[str, Any] = field(repr=False)
-    """The file's keys. If it is not TOML, just those of `procedure`, `instrument` and `date` that can be seen."""
+    """The file's keys. If it is not TOML, what can be seen of `procedure`, `instrument`, `date` and `[lamp]`."""
     is_toml: bool
 
     @property
     def path(self) -> str:
         return job_path(self.name)
 
-    @property
+    @cached_property
     def procedure(self) -> str | None:
         return self._text("procedure")
 
@@ -69,6 +89,21 @@ class JobEntry:
         return self._text("instrument")
 
     @property
+    def as_found(self) -> str | None:
+        """The job that measured the instrument before its adjustment."""
+        return self._text("as_found")
+
+    @property
+    def is_check(self) -> bool:
+        return self.content.get("purpose") == "check"
+
+    @cached_property
+    def lamps(self) -> list[dict[str, Any]]:
+        """The sections in which it reads a certified source."""
+        listed = (as_list(self.content.get(name)) for name in ("irradiance", "radiance", "reference"))
+        return [section for sections in listed for section in sections if isinstance(section, dict)]
+
+    @cached_property
     def date(self) -> datetime.date | None:
         with contextlib.suppress(ValueError):
             return datetime.date.fromisoformat(str(self.content.get("date")).strip()[:10])
@@ -115,4 +150,7 @@ def _entry(folder: Folder, name: str) -> JobEntry:
         return JobEntry(name, file.toml(), is_toml=True)
     except InputError:
         keys = re.findall(r"""^\W*(procedure|instrument|date)\s*=\s*["'“‘]?([^"'”’#\r\n]+)""", text, re.MULTILINE)
-        return JobEntry(name, {key: value.strip() for key, value in keys}, is_toml=False)
+        content = {key: value.strip() for key, value in keys}
+        if lamp := re.search(r"""^\W*lamp\W*$(?s:.*?)^\W*standard\s*=\s*["'“‘]?([^"'”’#\r\n]+)""", text, re.MULTILINE):
+            content["lamp"] = {"standard": lamp[1].strip()}
+        return JobEntry(name, content, is_toml=False)

@@ -116,6 +116,8 @@ class MicrophoneJob(Job):
     procedure: Literal["microphone"]
     instrument: Text
     """The microphone's id."""
+    as_found: Text | None = None
+    """The job that calibrated the microphone before its repair. One certificate then states both."""
     calibrator: Text
     """The sound calibrator's id, under standards/."""
     voltmeter: Text

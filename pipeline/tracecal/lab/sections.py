@@ -25,7 +25,7 @@ class Section(BaseModel):
 S = TypeVar("S", bound=Section)
 
 
-def as_list(value: object) -> object:
+def as_list(value: object) -> list[Any]:
     """Lets a key that takes a list take a single entry too."""
     return value if isinstance(value, list) else [value]
 

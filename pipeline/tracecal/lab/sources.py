@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from tracecal.lab.sections import FileOptions, NonNegative, Positive, Text
+from tracecal.lab.sections import FileOptions, NonNegative, Positive, Section, Text
 from tracecal.lab.standards import Certificate
 
 
@@ -25,6 +25,10 @@ class SpectralCertificate(Certificate):
     """A file with the covariance matrix of the table's values, in their unit squared."""
     correlation_length_nm: Positive | None = None
     """The errors at two wavelengths have the correlation exp(-distance / length). Default: one common error."""
+    apply_drift: bool = False
+    """Corrects the jobs between the previous certificate and this one for their share of the change."""
+    traceable_to: Text | None = None
+    """For a standard that you calibrated yourself: the number of the certificate that it was compared with."""
     files: FileOptions = FileOptions()
 
     @model_validator(mode="after")
@@ -36,22 +40,31 @@ class SpectralCertificate(Certificate):
         return self
 
 
-class Source(SpectralCertificate):
+class Ageing(Section):
+    """How a source behaves in use. A certificate states it, and so does the transfer that makes a working lamp."""
+
     spectrum: Literal["incandescent", "other"] | None = None
     """Whether to interpolate along a Planck curve. Default: told from the values."""
-    current_a: Positive | None = None
-    """The current at which it was certified."""
-    voltage_v: Positive | None = None
-    """The voltage across it when it was certified."""
     current_percent_per_ma: NonNegative = 0.02
     """How much the output at 650 nm moves with the current."""
     drift_percent_per_hour: float = 0.0
     """The change of output per hour of burning. It is corrected for."""
     drift_u_percent_per_hour: NonNegative | None = None
-    """The standard uncertainty of that drift. State it: the default is next to nothing."""
+    """The standard uncertainty of that drift. State it: the default is very small."""
+    max_burn_hours: Positive = 100.0
+    """How long it may burn before it needs a new calibration."""
+    burn_hours_before: NonNegative | None = None
+    """How long it burnt between its previous calibration and this one. Default: from the burning log."""
 
 
-class Lamp(Source):
+class LightSource(Ageing, SpectralCertificate):
+    current_a: Positive | None = None
+    """The current at which it was certified."""
+    voltage_v: Positive | None = None
+    """The voltage across it when it was certified."""
+
+
+class Lamp(LightSource):
     """`standards/<id>/*.toml` of a lamp certified for spectral irradiance."""
 
     kind: Literal["irradiance-lamp"]
@@ -59,7 +72,7 @@ class Lamp(Source):
     """The distance at which it was certified."""
 
 
-class RadianceSource(Source):
+class RadianceSource(LightSource):
     """`standards/<id>/*.toml` of a source certified for spectral radiance, such as a sphere."""
 
     kind: Literal["radiance-source"]

@@ -106,7 +106,9 @@ class LampScans(Scans):
     relative: bool = False
     """Whether the lamp gives a shape only, which is scaled to the other lamps where they overlap."""
     burn_hours: NonNegative | None = None
-    """How long the source has burnt since it was certified."""
+    """How long the source has burnt since it was certified. Default: from its burning log."""
+    warm_up_minutes: NonNegative | None = None
+    """How long the source was on before the readings. The procedure asks for 10."""
     distance_mm: Positive | None = None
     """From the lamp to the diffuser or panel. Default: the certificate's."""
     distance_u_mm: NonNegative | None = None
@@ -159,7 +161,11 @@ class SpectralJob(Job):
     instrument: Text
     """The name of the instrument's file, without .toml."""
     purpose: Literal["calibration", "check"] = "calibration"
-    """A check of the scale needs only one line, and fails when a deviation exceeds the accuracy."""
+    """A check is never in force. It compares lines with the accuracy, and a lamp with the calibration in force."""
+    as_found: Text | None = None
+    """The job that calibrated the instrument before its adjustment. One certificate then states both."""
+    warm_up_minutes: NonNegative | None = None
+    """How long the instrument was on before the readings. The procedure asks for 30."""
     setup: Setup = Setup()
     ambient: Ambient = Ambient()
     wavelength: Annotated[list[LineScans], BeforeValidator(as_list)] = Field(default_factory=list)
@@ -179,8 +185,8 @@ class SpectralJob(Job):
             raise ValueError("a job has [irradiance] or [radiance], not both. Make a job of each")
         if not self.wavelength and not self.lamps:
             raise ValueError("there is nothing to do. Add a [wavelength], [irradiance] or [radiance] section")
-        if self.purpose == "check" and self.lamps:
-            raise ValueError(f'purpose = "check" is for the wavelength scale alone. Remove it, or [{self.quantity}]')
+        if self.purpose == "check" and self.as_found:
+            raise ValueError('a check has no "as_found". Remove that key, or purpose = "check"')
         if self.lamps and all(section.relative for section in self.lamps):
             raise ValueError("a lamp with relative = true gives a shape only. Add one that gives the level")
         return self

@@ -2,9 +2,11 @@
 
 from tracecal.procedures import comparison, microphone, reciprocity, spectroradiometer, supplied
 from tracecal.procedures.interface import AnyProcedure
+from tracecal.procedures.spectroradiometer import transfer
 
 _ALL: tuple[AnyProcedure, ...] = (
     spectroradiometer.PROCEDURE,
+    transfer.PROCEDURE,
     supplied.PROCEDURE,
     microphone.PROCEDURE,
     reciprocity.PROCEDURE,

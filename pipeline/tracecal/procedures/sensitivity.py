@@ -1,5 +1,8 @@
-"""The table that both ways of calibrating a microphone fill."""
+"""What both ways of calibrating a microphone share: their table, and the limits of the room."""
 
+from collections.abc import Sequence
+
+from tracecal.procedures.interface import Deviation, exceeds
 from tracecal.procedures.tables import DATE, DOF, FLAG, INSTRUMENT, INTEGER, JOB, NUMBER, Column, K, TableSpec
 
 FREQUENCY = Column("frequency_hz", NUMBER, "The frequency; with a sound calibrator, the mean of those measured")
@@ -33,3 +36,26 @@ SENSITIVITY = TableSpec(
     value="level_db",
     shown=("instrument", "frequency_hz", "level_db", "expanded_u", "k", "v_per_pa", "measured_level_db", "flag"),
 )
+
+_ROOM = {"temperature": (20.0, 26.0, 6.0, "C"), "humidity": (25.0, 70.0, 20.0, "%")}
+"""The lowest and highest value, and the widest range during a calibration.
+
+AC-002 (5.2 d, e) asks for about 23 C and 50 %, steady within 3 C and 10 points. Its own example is at 36 %, so the
+humidity's limits are wider than that.
+"""
+
+
+def ambient_deviations(temperature_c: Sequence[float], humidity_percent: Sequence[float]) -> list[Deviation]:
+    found = []
+    for (name, (lowest, highest, widest, unit)), values in zip(
+        _ROOM.items(), (temperature_c, humidity_percent), strict=True
+    ):
+        low, high = min(values), max(values)
+        if low < lowest or high > highest:
+            value = low if lowest - low > high - highest else high
+            text = f"the {name} reached {value:g} {unit}, outside {lowest:g} to {highest:g} {unit}"
+            found.append(Deviation(text, f"room_{name}", "doubt", value=value, lowest=lowest, highest=highest))
+        if exceeds(high - low, widest):
+            text = f"the {name} moved from {low:g} to {high:g} {unit}, and may move by {widest:g} at most"
+            found.append(Deviation(text, f"room_{name}_moved", "doubt", lowest=low, highest=high, limit=widest / 2))
+    return found

@@ -2,9 +2,10 @@
 
 import datetime
 import hashlib
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Generic, Literal, Self, TypeVar
+from typing import Any, Generic, Literal, Self, TypeVar
 
 import numpy as np
 
@@ -13,18 +14,29 @@ from tracecal.errors import InputError
 from tracecal.formats import CertifiedTable, read_certified, read_covariance
 from tracecal.formats.certificates.certified import read_uncertainties
 from tracecal.lab.folder import File, Folder
-from tracecal.lab.sources import Lamp, Panel, RadianceSource, Source, SpectralCertificate
+from tracecal.lab.sources import Lamp, LightSource, Panel, RadianceSource, SpectralCertificate
 from tracecal.lab.standards import InForce, certificate_in_force
+from tracecal.procedures.interface import OtherJob
+from tracecal.procedures.tables import BYTES, JOB, TEXT, Column, TableSpec
 from tracecal.spectral.sources import Certified, exponential_correlation
-from tracecal.uncertainty import correlated
+from tracecal.uncertainty import Uncertain, correlated, interpolate, loads
 
 C = TypeVar("C", bound=SpectralCertificate, covariant=True)
+LAMP_STRUCTURE = TableSpec(
+    "lamp_structure",
+    "One row per lamp transfer: the working lamp's irradiance with its correlations, for the jobs that use it",
+    (
+        JOB,
+        Column("settings", TEXT, "JSON: how to interpolate, and what the uncertainty leaves out"),
+        Column("structure", BYTES, "The irradiance with each source of error, for tracecal.uncertainty.loads"),
+    ),
+)
 _TABLES = {"table": "certificate table", "covariance": "covariance", "uncertainty_table": "certificate table"}
 
 
 @dataclass(frozen=True)
 class Standard(Generic[C]):
-    """A certificate in force, with its tables."""
+    """A certificate in force, with its tables. For a working lamp, `table` is the file of its transfer."""
 
     in_force: InForce[C]
     table: File
@@ -34,6 +46,8 @@ class Standard(Generic[C]):
     @classmethod
     def gather(cls, in_force: InForce[C], read: Callable[[str, str], File]) -> Self:
         """`read` takes a name in the certificate's file, and that file's role."""
+        if in_force.transfer:
+            return cls(in_force, in_force.file)
         names = {key: getattr(in_force.certificate, key) for key in _TABLES}
         table, *others = (read(name, _TABLES[key]) if name else None for key, name in names.items())
         assert table
@@ -55,6 +69,65 @@ class Standard(Generic[C]):
     def key(self) -> str:
         """Identifies the certificate's error, which is the same one in every job that uses it."""
         return hashlib.sha256("\0".join(file.sha256 for file in self.files).encode()).hexdigest()[:16]
+
+
+@dataclass(frozen=True)
+class Transferred(Certified):
+    """A working lamp's table. Its errors are the reference's own sources, and those of the transfer."""
+
+    relative: Uncertain | None = None
+    """One at each wavelength, with the errors."""
+    left_out: tuple[str, ...] = ()
+
+    @classmethod
+    def from_row(cls, row: Mapping[str, Any], key: str | None = None) -> Self:
+        """From a row of `lamp_structure`."""
+        settings, arrays = json.loads(row["settings"]), loads(row["structure"])
+        lamp, x = arrays["irradiance"], arrays["wavelength_nm"].value
+        return cls(
+            x, lamp.value, lamp.u, None, settings["spectrum"], key, lamp / lamp.value, tuple(settings["left_out"])
+        )
+
+    def at(self, wavelength_nm: Array, name: str) -> Uncertain:
+        assert self.relative is not None
+        inside_nm = np.clip(wavelength_nm, *self.wavelength_nm[[0, -1]])
+        return interpolate(inside_nm, self.wavelength_nm, self.relative, keep_u=True) * self.values_at(wavelength_nm)
+
+    def odd_row(self) -> None:
+        """No row was typed."""
+
+
+def certified_by(standard: Standard[SpectralCertificate], jobs: Mapping[str, OtherJob], named_in: str) -> Certified:
+    """From the certificate's table, or from the results of its transfer among `jobs`."""
+    if not (name := standard.in_force.transfer):
+        return read_standard(standard)
+    if (transfer := jobs[name]).state not in ("ok", "warn") or LAMP_STRUCTURE.name not in transfer.tables:
+        why = "failed a check" if transfer.state == "failed" else "cannot be read"
+        raise InputError(
+            named_in, f"its lamp {standard.in_force.standard} comes from the job {name}, which {why}. Mend that job."
+        )
+    return Transferred.from_row(transfer.tables[LAMP_STRUCTURE.name].to_pylist()[0], standard.key)
+
+
+def change_between(
+    earlier: tuple[SpectralCertificate, Certified], later: tuple[SpectralCertificate, Certified], wavelength_nm: Array
+) -> Array | None:
+    """A standard's relative change, at the earlier certificate's distance. It is constant beyond what both cover.
+
+    None: the two cannot be compared, for they share no wavelength or were made at different currents.
+    """
+    (first, before), (second, after) = earlier, later
+    low_nm, high_nm = (
+        max(before.wavelength_nm[0], after.wavelength_nm[0]),
+        min(before.wavelength_nm[-1], after.wavelength_nm[-1]),
+    )
+    currents = {getattr(certificate, "current_a", None) for certificate in (first, second)} - {None}
+    if low_nm > high_nm or len(currents) > 1:
+        return None
+    first_mm, second_mm = (getattr(certificate, "distance_mm", None) for certificate in (first, second))
+    inside_nm = np.clip(wavelength_nm, low_nm, high_nm)
+    ratio = after.values_at(inside_nm) / before.values_at(inside_nm)
+    return ratio * ((second_mm / first_mm) ** 2 if first_mm and second_mm else 1.0) - 1
 
 
 def panel_in_force(folder: Folder, name: str, date: datetime.date, named_in: str) -> Standard[Panel]:
@@ -89,7 +162,7 @@ def read_standard(standard: Standard[SpectralCertificate]) -> Certified:
         u, correlation = _split(covariance, table.u, table.wavelength_nm, origin)
     elif certificate.correlation_length_nm:
         correlation = exponential_correlation(table.wavelength_nm, certificate.correlation_length_nm)
-    spectrum = certificate.spectrum if isinstance(certificate, Source) else "other"
+    spectrum = certificate.spectrum if isinstance(certificate, LightSource) else "other"
     u = np.zeros(len(table.value)) if u is None else u
     return Certified(table.wavelength_nm, table.value, u, correlation, spectrum, standard.key)
 

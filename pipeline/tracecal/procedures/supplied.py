@@ -15,6 +15,7 @@ from tracecal.formats.calibrations.supplied import Supplied
 from tracecal.lab.folder import File
 from tracecal.lab.spectroradiometers import OWN_EXPOSURES, Spectroradiometer
 from tracecal.lab.supplied_jobs import SUPPLIED, SuppliedJob
+from tracecal.procedures.application import as_applied
 from tracecal.procedures.interface import Check, JobContext, OtherJob, Outcome, Procedure
 from tracecal.procedures.signals.calibration import LINEAR_ONLY, Calibration, Properties
 from tracecal.procedures.signals.detectors import Equipment
@@ -27,7 +28,7 @@ from tracecal.spectral.chain.readings import Conditions, Readings
 from tracecal.spectral.chain.signal import Flag
 from tracecal.spectral.chain.temperature import correct_temperature
 from tracecal.spectral.curve import Curve, piecewise_curve
-from tracecal.spectral.scale import uncalibrated_scale
+from tracecal.spectral.scale import inverted, uncalibrated_scale
 from tracecal.uncertainty import Uncertain, common
 
 
@@ -78,7 +79,7 @@ def calibration_of(inputs: Inputs, supplied: Supplied) -> Calibration:
     per_second = supplied.signal_unit == "counts/s" and instrument.reading_unit != "counts/s"
     units = SignalUnits(supplied.origin, COUNTS if per_second else supplied.signal_unit, per_second, None, None, None)
     corrects = instrument.corrections.nonlinearity or instrument.nonlinearity
-    return Calibration(
+    calibration = Calibration(
         inputs.name,
         job.date,
         supplied.quantity,
@@ -94,6 +95,7 @@ def calibration_of(inputs: Inputs, supplied: Supplied) -> Calibration:
         tuple(_cautions(supplied, instrument, has_uncertainty=relative_u is not None)),
         (LINEAR_ONLY,) if supplied.is_for_linear_counts and not corrects else (),
     )
+    return as_applied(calibration, supplied, equipment) if supplied.application else calibration
 
 
 def _relative_u(supplied: Supplied, x: Array, stated_percent: float | None) -> Array | None:
@@ -122,7 +124,9 @@ def _cautions(supplied: Supplied, instrument: Spectroradiometer, *, has_uncertai
         cautions.append(
             f"{supplied.origin} states no uncertainty, so u is null. Give expanded_u_percent (--expanded-u-percent)"
         )
-    if corrections.stray_light or corrections.slit_tail:
+    if (corrections.stray_light or corrections.slit_tail) and not (
+        supplied.application and supplied.application.corrections
+    ):
         cautions.append(
             "[corrections] take scattered light out of the measurements, but it was left in the lamp's readings "
             f"behind {supplied.origin}, unless its maker says otherwise"
@@ -145,7 +149,7 @@ def evaluate(inputs: Inputs, other_jobs: Mapping[str, OtherJob]) -> Outcome:
     else:
         tables |= _tables(inputs, supplied, calibration)
     checks = [Check.of("calibration", found, warn=calibration.cautions)]
-    left_out = [] if inputs.equipment.instrument.wavelength_accuracy_nm else ["wavelength (wavelength_accuracy_nm)"]
+    left_out = [] if calibration.scale.u_nm else ["wavelength (wavelength_accuracy_nm)"]
     return Outcome(tables, checks, supplied.quantity, left_out)
 
 
@@ -158,7 +162,7 @@ def _tables(inputs: Inputs, supplied: Supplied, calibration: Calibration) -> dic
         date=inputs.job.date,
         quantity=supplied.quantity,
         certificate=posixpath.basename(supplied.origin),
-        indicated_nm=curve.wavelength_nm,
+        indicated_nm=inverted(calibration.scale.corrected_nm, curve.wavelength_nm),
         wavelength_nm=curve.wavelength_nm,
         reference=None,
         signal=None,

@@ -46,6 +46,22 @@ CHECKS = TableSpec(
     ),
 )
 
+DEVIATIONS = TableSpec(
+    "deviations",
+    "One row per warning of a job's checks, as its certificate needs it",
+    (
+        JOB,
+        Column("check", TEXT, "The check's name"),
+        Column("code", TEXT, "The kind of deviation"),
+        Column(
+            "severity", TEXT, "remark; doubt: it stops the certificate until the job accepts it; bar: it always does"
+        ),
+        Column("figures", TEXT, "JSON: its figures"),
+        Column("accepted", BOOLEAN, "Whether the job accepts the deviations of this check"),
+        Column("message", TEXT, "What was found"),
+    ),
+)
+
 BUDGET = TableSpec(
     "budget",
     "One row per component of uncertainty and point",

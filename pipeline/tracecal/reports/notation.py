@@ -21,7 +21,9 @@ def typeset(digits: str) -> str:
 
 
 def number(value: float | None, form: str = ".6g") -> str:
-    return "" if value is None or math.isnan(value) else typeset(format(value, f"z{form}"))
+    """`form` may begin with + for a sign."""
+    form = f"+z{form[1:]}" if form.startswith("+") else f"z{form}"
+    return "" if value is None or math.isnan(value) else typeset(format(value, form))
 
 
 def value_and_u(value: float | None, expanded_u: float | None) -> tuple[str, str]:

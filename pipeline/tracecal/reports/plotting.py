@@ -17,6 +17,7 @@ from tracecal.reports.html.pages.comparison import comparison_sections
 from tracecal.reports.html.pages.factors import factors_section
 from tracecal.reports.html.pages.lines import lines_section
 from tracecal.reports.html.pages.sensitivity import levels_chart
+from tracecal.reports.html.pages.standard import lamp_section
 from tracecal.runs.reader import JobResults, Reader
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ def _of_job(job: JobResults) -> list[Chart]:
     """The first figure of its main result."""
     if "sensitivity" in job.tables:
         return [levels_chart(job.tables["sensitivity"])]
-    sections = (factors_section(job), lines_section(job), *comparison_sections(job))
+    sections = (lamp_section(job), factors_section(job), lines_section(job), *comparison_sections(job))
     figure = next((block for section in sections for block in section.blocks if isinstance(block, Figure)), None)
     if figure is None:
         raise ItemError(f"{job.name} has no factors, lines or deviations to draw. `tracecal show` says what it has.")

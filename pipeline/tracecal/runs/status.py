@@ -4,7 +4,7 @@ import contextlib
 import datetime
 import itertools
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
@@ -13,14 +13,13 @@ from tracecal.lab.folder import Folder
 from tracecal.lab.instruments import due_date
 from tracecal.lab.jobs import JobEntry, list_jobs
 from tracecal.lab.laboratory import read_laboratory
-from tracecal.lab.standards import Certificate, certificate_in_force
-from tracecal.procedures.registry import PROCEDURES
 from tracecal.runs.bookkeeping import inspect_all, inspect_jobs
 from tracecal.runs.inbox.files import list_inbox
 from tracecal.runs.inbox.plan import LabState, plan_inbox
 from tracecal.runs.jobs.plan import Due, job_waves
 from tracecal.runs.ownership import require_owner
 from tracecal.runs.recovery import open_ledger
+from tracecal.runs.standards import Concern, LampHours, Standards
 from tracecal.runs.summary import Finding, findings_in
 from tracecal.store.changes import cause_of
 from tracecal.store.layout import Layout
@@ -46,6 +45,8 @@ class Deadline:
     """The instrument or standard."""
     source: str
     """The job, or the certificate's number."""
+    has_failed: bool = False
+    """Whether that job failed, so that the instrument needs a calibration now."""
 
     def urgency(self, today: datetime.date) -> Literal["overdue", "soon", "later"]:
         return "overdue" if self.due < today else "soon" if self.due - today <= SOON else "later"
@@ -59,6 +60,9 @@ class Status:
     """Of the items that a run would leave as they are."""
     notices: list[str]
     deadlines: list[Deadline]
+    concerns: list[Concern] = field(default_factory=list)
+    """The jobs that a standard's drift puts in doubt, and that have not accepted it."""
+    lamp_hours: list[LampHours] = field(default_factory=list)
 
 
 def lab_status(lab: Path, results: Path) -> Status:
@@ -85,7 +89,13 @@ def lab_status(lab: Path, results: Path) -> Status:
         findings = findings_in(messages)
         failed = sum(len(finding.items) for finding in findings if finding.state != "warn")
         up_to_date = ledger.count() - ledger.count_of(list(touched)) - failed
-    return Status(pending, up_to_date, findings, notices, deadlines(folder, stored, datetime.date.today()))
+        standards, today = Standards(folder, entries, ledger), datetime.date.today()
+        concerns = [concern for concern in standards.concerns() if not concern.is_accepted]
+        hours = list(standards.lamp_hours(today))
+    late = (entry for entry in entries.values() if entry.date and entry.date > today)
+    notices += [f"{entry.path}: its date, {entry.date}, is in the future. It gets no certificate." for entry in late]
+    notices += [problem for problem in standards.problems.values() if not any(problem in f.message for f in findings)]
+    return Status(pending, up_to_date, findings, notices, deadlines(standards, stored, today), concerns, hours)
 
 
 def pending_jobs(lab: Path, results: Path) -> list[Pending]:
@@ -131,25 +141,25 @@ def _pending(due: Due, old: Record | None) -> Pending:
     return Pending(due.item, "job", "redo", cause_of(due.item, old, due.inputs or {}))
 
 
-def deadlines(folder: Folder, records: Mapping[str, Record], today: datetime.date) -> list[Deadline]:
+def deadlines(standards: Standards, records: Mapping[str, Record], today: datetime.date) -> list[Deadline]:
     """When each instrument's latest calibration and each standard's certificate run out, the earliest first."""
     latest: dict[str, Record] = {}
-    jobs = (record for record in records.values() if record.kind == "job")
-    good = (record for record in jobs if record.state in ("ok", "warn") and record.quantity != "wavelength check")
-    # A calibration of the wavelength scale alone counts only for an instrument that has no other.
-    for record in sorted(good, key=lambda record: (record.quantity != "wavelength", str(record.date))):
-        latest |= {path: record for path in record.inputs if path.startswith("instruments/")}
-    found = []
+    jobs = (record for record in records.values() if record.kind == "job" and record.date)
+    calibrations = (job for job in jobs if job.quantity != "lamp" and not str(job.quantity).endswith(" check"))
+    # A job that failed counts only for an instrument that has no other, and so does one of the wavelength scale alone.
+    for job in sorted(calibrations, key=lambda job: (job.state != "failed", job.quantity != "wavelength", job.date)):
+        latest |= {
+            path: job for path in [*job.inputs, f"instruments/{job.instrument}.toml"] if path.startswith("instruments/")
+        }
+    found, folder = [], standards.folder
     for name, path in folder.toml_files("instruments").items():
         with contextlib.suppress(InputError):
             months = folder.read(path).toml().get("recalibration_months", 12)
             if path in latest and isinstance(months, int):
-                due = due_date(datetime.date.fromisoformat(str(latest[path].date)), max(months, 1))
-                found.append(Deadline(due, "calibration", name, str(latest[path].job)))
-    models = [m for procedure in PROCEDURES.values() for m in procedure.schemas.values() if issubclass(m, Certificate)]
-    for standard in folder.subfolders("standards"):
-        with contextlib.suppress(InputError):
-            certificate = certificate_in_force(folder, standard, today, models, "today").certificate
-            if certificate.valid_until:
-                found.append(Deadline(certificate.valid_until, "certificate", standard, certificate.certificate))
+                date, has_failed = datetime.date.fromisoformat(str(latest[path].date)), latest[path].state == "failed"
+                due = date if has_failed else due_date(date, max(months, 1))
+                found.append(Deadline(due, "calibration", name, str(latest[path].job), has_failed))
+    for name in standards.certificates:
+        if (in_force := standards.in_force(name, today)) and (until := in_force.certificate.valid_until):
+            found.append(Deadline(until, "certificate", name, in_force.certificate.certificate))
     return sorted(found, key=lambda deadline: deadline.due)

@@ -21,6 +21,7 @@ from tracecal.runs.jobs.plan import job_waves
 from tracecal.runs.jobs.review import review
 from tracecal.runs.jobs.work import CIRCULAR, JobWork
 from tracecal.runs.recovery import open_ledger, rebuild_ledger
+from tracecal.runs.standards import drift_notices
 from tracecal.runs.summary import Summary, summarise
 from tracecal.runs.work import Done, Site, Work
 from tracecal.store.changes import Change, amendment_of
@@ -145,6 +146,7 @@ class Update:
         if reviewed := review(ledger, entries, self._staged):
             self._amend(reviewed)
             self._commit()
+        self._notices += drift_notices(folder, entries, ledger)
         listing = Listing() if self._jobs_only else list_inbox(folder.root)
         self._notices += listing.notices
         plans = list(plan_inbox(LabState(folder, entries, ledger.jobs(), ledger), listing, prune=self._consent.prune))

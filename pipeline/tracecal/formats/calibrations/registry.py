@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from tracecal.errors import InputError
-from tracecal.formats.calibrations import ocean, radcal, seabird, table, trios
+from tracecal.formats.calibrations import exported, ocean, radcal, seabird, table, trios
 from tracecal.formats.calibrations.kinds import NAMES, Kind, kind_of
 from tracecal.formats.calibrations.supplied import CalibrationFormat, Supplied
 from tracecal.formats.dialect import UNSTATED, Dialect
@@ -37,6 +37,8 @@ def read_supplied(files: Mapping[str, bytes], stated: Stated, dialect: Dialect =
     for format in registered("tracecal.calibrations", (CalibrationFormat,)).values() if unknown else ():
         if isinstance(format, CalibrationFormat) and any(map(format.recognises, unknown)):
             return format.read(files)
+    if unknown and (found := exported.read(files, stated.unit, dialect)):
+        return found
     by_kind: dict[Kind | None, list[SourceText]] = {}
     for name, data in files.items():
         kind = kind_of(data)

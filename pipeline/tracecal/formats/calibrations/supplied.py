@@ -1,9 +1,9 @@
 """What every maker's calibration is read into."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -40,6 +40,31 @@ class Standard:
 
 
 @dataclass(frozen=True)
+class Application:
+    """How to apply factors that tracecal has measured. Issued certificates hold it, so keys may only be added."""
+
+    quantity: Quantity
+    signal_unit: str | None
+    scale_coefficients: Sequence[float] = ()
+    """True wavelength = indicated - this polynomial of the indicated one, which is constant beyond its span."""
+    scale_span_nm: Sequence[float] = (0.0, 0.0)
+    scale_u_nm: float | None = None
+    seconds: float | None = None
+    """The one integration time for which the factors hold, if readings are not divided by it."""
+    linear: bool | None = None
+    stray_light_corrected: bool | None = None
+    """This and `linear` say how the lamp's readings were exported."""
+    degree: int | None = None
+    bandwidth_nm: float | None = None
+    kind: str | None = None
+    nonlinearity: Sequence[float] = ()
+    corrections: Mapping[str, Any] = field(default_factory=dict)
+    """This and `nonlinearity` are the instrument's keys with which the lamp's readings were corrected."""
+    properties: Mapping[str, Any] = field(default_factory=dict)
+    """What the calibration showed of the detector."""
+
+
+@dataclass(frozen=True)
 class Supplied:
     origin: str
     """The file that holds the factors."""
@@ -62,6 +87,8 @@ class Supplied:
     """What each factor is multiplied by when the sensor is in water, where the file gives that and it is not 1."""
     is_for_water: bool = False
     """Whether the factors themselves hold in water."""
+    application: Application | None = None
+    """For factors that tracecal has measured. `wavelength_nm` is then the corrected wavelength."""
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from tracecal.errors import InputError
 from tracecal.formats.header import read_header
-from tracecal.formats.source import Source, quoted
+from tracecal.formats.source import SourceText, quoted
 from tracecal.formats.tables.grid import Grid, read_grid
 from tracecal.formats.tables.labels import name_of, unit_of
 from tracecal.formats.tables.layout import find_layout
@@ -54,7 +54,7 @@ class CertificateColumns:
         return unit_of(label) or (normalise_unit(noted) if noted else in_title)
 
 
-def find_columns(source: Source) -> CertificateColumns:
+def find_columns(source: SourceText) -> CertificateColumns:
     """Columns are told by their headings, and those that say nothing by the order value, uncertainty."""
     layout = find_layout(source)
     grid = with_percent_signs_in_labels(read_grid(source, layout))

@@ -8,7 +8,7 @@ import numpy as np
 from tracecal.formats.block import Block, read_block
 from tracecal.formats.dialect import UNSTATED, Dialect
 from tracecal.formats.instruments import frm4soc
-from tracecal.formats.source import Source, open_source
+from tracecal.formats.source import SourceText, open_source
 from tracecal.formats.tables.cells import SPACES, split
 from tracecal.formats.tables.grid import Floats, Grid
 from tracecal.formats.tables.layout import find_layout
@@ -67,7 +67,7 @@ def read_covariance(data: bytes, name: str, dialect: Dialect, wavelength_nm: Flo
     return np.ascontiguousarray(rows[order, order])
 
 
-def check_covariance(source: Source, matrix: Floats, indices: Sequence[int]) -> None:
+def check_covariance(source: SourceText, matrix: Floats, indices: Sequence[int]) -> None:
     _require_square(source, matrix)
     variances = matrix.diagonal()
     if (variances < 0).any():
@@ -82,7 +82,7 @@ def check_covariance(source: Source, matrix: Floats, indices: Sequence[int]) -> 
             raise source.error(f"entry {column + 1} of this row {cause}. Correct it.", indices[row])
 
 
-def _below_headings(source: Source) -> Block:
+def _below_headings(source: SourceText) -> Block:
     """Between spaces, the empty corner above the wavelengths leaves the first row a cell short."""
     layout = find_layout(source)
     first, last = (split(source.lines[index], layout.separator) for index in (layout.start, layout.stop - 1))
@@ -91,7 +91,7 @@ def _below_headings(source: Source) -> Block:
     return replace(read_block(source, layout.start + 1), labels=["", *first], top=layout.start)
 
 
-def _order(source: Source, printed_nm: Floats, wavelength_nm: Floats, top: int) -> slice:
+def _order(source: SourceText, printed_nm: Floats, wavelength_nm: Floats, top: int) -> slice:
     for order in (slice(None), slice(None, None, -1)):
         if np.allclose(printed_nm[order], wavelength_nm, rtol=0, atol=_SAME_NM):
             return order
@@ -107,13 +107,13 @@ def _square(block: Block) -> Floats:
     return matrix
 
 
-def _require_square(source: Source, matrix: Floats) -> None:
+def _require_square(source: SourceText, matrix: Floats) -> None:
     rows, columns = matrix.shape
     if rows != columns:
         raise source.error(f"the matrix has {rows} rows and {columns} columns. It must be square: complete it.")
 
 
-def _require_finite(source: Source, matrix: Floats, indices: Sequence[int]) -> None:
+def _require_finite(source: SourceText, matrix: Floats, indices: Sequence[int]) -> None:
     sound = np.isfinite(matrix).all(axis=1)
     if not sound.all():
         raise source.error("an entry is missing or infinite. Fill the whole matrix.", indices[int(sound.argmin())])

@@ -12,6 +12,7 @@ from tracecal.lab.sections import validate
 from tracecal.lab.spectral_jobs import SpectralJob
 from tracecal.lab.spectroradiometers import InboxOptions
 from tracecal.lab.supplied_jobs import SUPPLIED
+from tracecal.lab.transfers import working_lamp_of
 from tracecal.procedures.signals.change import CHECK
 
 State = Literal["good", "failed", "unreadable"]
@@ -35,14 +36,19 @@ class Candidate:
     setup: dict[str, Any] | None
     doubt: str | None = None
     """How it differs from the calibration before it, if that is by too much."""
+    as_found: str | None = None
+    """The job that measured the instrument before this job's adjustment."""
 
     @classmethod
     def of(cls, entry: JobEntry, state: State, revision: str, quantity: str | None, message: str | None) -> "Candidate":
         """`quantity` and `message` are those of its last results."""
         doubts = (line.partition(": ")[2] for line in (message or "").splitlines() if line.startswith(f"{CHECK}: "))
         doubt = next(doubts, None) if state == "good" else None
+        if working_lamp_of(entry):
+            # A transfer calibrates a lamp, and says nothing of the instrument.
+            return cls(entry.name, "good", revision, None, False, False, None, None)
         if entry.procedure != SUPPLIED:
-            return replace(cls._of_own(entry, state, revision), doubt=doubt)
+            return replace(cls._of_own(entry, state, revision), doubt=doubt, as_found=entry.as_found)
         is_known = state != "unreadable"
         setup = entry.content.get("setup", {}) if is_known else None
         return cls(entry.name, state, revision, entry.date, True, False, quantity if is_known else None, setup, doubt)
@@ -51,10 +57,12 @@ class Candidate:
     def _of_own(cls, entry: JobEntry, state: State, revision: str) -> "Candidate":
         content = entry.content
         quantity = next((name for name in ("irradiance", "radiance") if name in content), None)
-        is_check = content.get("purpose") == "check" and not quantity
+        is_check = entry.is_check
         if state != "unreadable" or _is_valid(entry):
             setup = content.get("setup", {})
-            return cls(entry.name, state, revision, entry.date, bool(quantity), is_check, quantity, setup)
+            return cls(
+                entry.name, state, revision, entry.date, bool(quantity) and not is_check, is_check, quantity, setup
+            )
         # The fault is in the job's own file, so that any of its keys may be the mistaken one.
         lines = content.get("wavelength")
         strange = any(isinstance(content[key], dict) for key in content.keys() - SpectralJob.model_fields.keys())
@@ -94,7 +102,9 @@ def choose(jobs: Sequence[Candidate], options: InboxOptions, months: int, date: 
     if not earlier:
         raise NoCalibrationError(_why_none(jobs, suitable, date))
     _require_alike(earlier)
-    chosen = _only([job for job in earlier if job.date == since])
+    adjusted = {job.as_found for job in suitable if job.date and job.date <= date}
+    latest_jobs = [job for job in earlier if job.date == since]
+    chosen = _only([job for job in latest_jobs if job.name not in adjusted] or latest_jobs)
 
     following, weight, until = None, 0.0, date
     if options.between == "interpolate" and date > since:
@@ -102,8 +112,9 @@ def choose(jobs: Sequence[Candidate], options: InboxOptions, months: int, date: 
         later = [job for job in later if (job.quantity, job.setup) == (chosen.quantity, chosen.setup)]
         until = min((good[job.name] for job in later), default=datetime.date.max)
         _require_readable(suitable, since, until)
-        if later:
-            following, weight = _only([job for job in later if job.date == until]), (date - since) / (until - since)
+        # The instrument drifts towards what was found, and then jumps to what was left.
+        if later := [job for job in later if job.date == until and not job.as_found]:
+            following, weight = _only(later), (date - since) / (until - since)
 
     warnings = [
         f"the {'check' if job.is_check else 'calibration'} {job.name} of {job.date} "
@@ -148,7 +159,8 @@ def _only(jobs: Sequence[Candidate]) -> Candidate:
     if len(jobs) > 1:
         raise NoCalibrationError(
             f"the jobs {jobs[0].name} and {jobs[1].name} both calibrate the instrument on {jobs[0].date}. "
-            "Remove one, or tell them apart by [setup] and [inbox.setup]."
+            "If one follows an adjustment, give it as_found. Otherwise remove one, or tell them apart by "
+            "[setup] and [inbox.setup]."
         )
     return jobs[0]
 

@@ -13,7 +13,7 @@ from tracecal.procedures.microphone import checks
 from tracecal.procedures.microphone.inputs import Inputs, calibrator_at, gather, left_out
 from tracecal.procedures.microphone.readings import Series, read_readings
 from tracecal.procedures.sensitivity import SENSITIVITY
-from tracecal.procedures.tables import BUDGET, budget_rows, uncertainty_columns
+from tracecal.procedures.tables import BUDGET, DEVIATIONS, budget_rows, uncertainty_columns
 
 
 def evaluate(inputs: Inputs, earlier: Mapping[str, OtherJob]) -> Outcome:
@@ -35,7 +35,10 @@ def evaluate(inputs: Inputs, earlier: Mapping[str, OtherJob]) -> Outcome:
         checks.frequencies(inputs.calibrator, results),
         checks.settling(job),
         checks.level(results),
-        checks.history(job.instrument, limit_db, results, earlier.values()) if limit_db else None,
+        checks.ambient(readings),
+        checks.history(job.instrument, limit_db, results, [earlier[name] for name in inputs.earlier])
+        if limit_db and not job.as_found
+        else None,
     ]
     tables = {SENSITIVITY.name: rows, BUDGET.name: budgets}
     return Outcome(
@@ -58,6 +61,7 @@ def _calibrate(inputs: Inputs, series: Series) -> InsertVoltage:
             meter.expanded_u_mv / meter.coverage_factor, meter.resolution_mv or 0.0, meter.drift_limit_mv or 0.0
         ),
         microphone=inputs.microphone.coefficients,
+        ambient_u=inputs.ambient_u,
     )
 
 
@@ -79,11 +83,11 @@ def _row(inputs: Inputs, series: Series, result: InsertVoltage | None) -> pa.Tab
 PROCEDURE = Procedure(
     name="microphone",
     title="CEM AC-002, calibration of microphones with a sound calibrator by insert voltage",
-    version=1,
+    version=2,
     job=MicrophoneJob,
     gather=gather,
     evaluate=evaluate,
-    tables=(SENSITIVITY, BUDGET),
+    tables=(SENSITIVITY, BUDGET, DEVIATIONS),
     schemas={
         "instrument.microphone": Microphone,
         "certificate.sound-calibrator": SoundCalibrator,

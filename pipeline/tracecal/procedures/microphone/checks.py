@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from tracecal.acoustics import InsertVoltage, match_frequencies
 from tracecal.lab.microphone import Microphone, MicrophoneJob, SoundCalibrator
 from tracecal.lab.standards import Certificate, InForce
-from tracecal.procedures.interface import Check, OtherJob
+from tracecal.procedures.interface import Check, Deviation, OtherJob
 from tracecal.procedures.microphone.readings import Readings
-from tracecal.procedures.sensitivity import SENSITIVITY
+from tracecal.procedures.sensitivity import SENSITIVITY, ambient_deviations
 
 Results = Mapping[float, InsertVoltage]
 """By frequency in Hz."""
@@ -29,13 +29,32 @@ def stability(readings: Readings, file: str) -> Check:
         f"the repeat on line {lines[0]}" if len(lines) == 1 else f"the repeats on lines {', '.join(map(str, lines))}"
     )
     reason = "pressure moved by more than 0.3 kPa, temperature by more than 1 C or humidity by more than 10 points"
-    return Check("stability", "warn", f"{which} of {file} had to be rejected: {reason}")
+    return Check(
+        "stability",
+        "warn",
+        Deviation(f"{which} of {file} had to be rejected: {reason}", "repeats_rejected", count=len(lines)),
+    )
+
+
+def ambient(readings: Readings) -> Check:
+    """Near the reference conditions, and steady over the whole calibration (5.2 d and e)."""
+    logs = [conditions for series in readings.series for conditions in (series.start, series.end)]
+    temperature_c = [float(value) for log in logs for value in log.temperature_c]
+    humidity_percent = [float(value) for log in logs for value in log.humidity_percent]
+    found = ambient_deviations(temperature_c, humidity_percent) if temperature_c else []
+    return Check.of("ambient", "the temperature and the humidity were near the reference conditions", warn=found)
 
 
 def repeats(readings: Readings) -> Check:
     def short_of(lowest: int, needed: int, verb: str) -> list[str]:
         return [
-            f"the count of stable repeats at {series.frequency_hz:g} Hz is {series.repeats}, and {needed} are {verb}"
+            Deviation(
+                f"the count of stable repeats at {series.frequency_hz:g} Hz is {series.repeats}, and "
+                f"{needed} are {verb}",
+                "few_repeats",
+                at=round(series.frequency_hz, 2),
+                count=series.repeats,
+            )
             for series in readings.series
             if lowest <= series.repeats < needed
         ]
@@ -62,12 +81,17 @@ def polarization(job: MicrophoneJob, microphone: Microphone) -> Check | None:
     """None for a prepolarised microphone, unless the job says that it was polarised all the same."""
     applied, nominal = job.polarization_v, microphone.polarization_v
     if nominal is None:
-        return Check("polarization", "warn", "the microphone's file has no polarization_v (0 if it is prepolarised)")
+        return Check(
+            "polarization",
+            "warn",
+            Deviation("the microphone's file has no polarization_v (0 if it is prepolarised)", "polarization_unknown"),
+        )
     if applied is None:
         return Check("polarization", "warn", _unrecorded("polarization_v")) if nominal else None
     is_off = round(abs(applied - nominal), 9) > POLARIZATION_LIMIT_V
     if not nominal:
-        return Check("polarization", "warn", f"{applied:g} V was put on a prepolarised microphone") if is_off else None
+        wrong = Deviation(f"{applied:g} V was put on a prepolarised microphone", "prepolarised", "doubt", used=applied)
+        return Check("polarization", "warn", wrong) if is_off else None
     found = f"{applied:g} V is {'not ' if is_off else ''}within 0.1 V of the nominal {nominal:g} V"
     return Check("polarization", "fail" if is_off else "pass", found)
 
@@ -81,7 +105,16 @@ def frequencies(calibrator: InForce[SoundCalibrator], results: Results) -> Check
     if len(results) < 2 or calibrator.certificate.table:
         return None
     found = f"the one level in {calibrator.file.path} was used at {len(results)} frequencies"
-    return Check("frequencies", "warn", f"{found}. If the certificate has a level for each, give them as a table")
+    return Check(
+        "frequencies",
+        "warn",
+        Deviation(
+            f"{found}. If the certificate has a level for each, give them as a table",
+            "one_level",
+            "doubt",
+            count=len(results),
+        ),
+    )
 
 
 def settling(job: MicrophoneJob) -> Check:
@@ -90,20 +123,34 @@ def settling(job: MicrophoneJob) -> Check:
     if hours is None:
         findings.append(_unrecorded("settling_hours"))
     elif hours < SETTLING_HOURS:
-        findings.append(f"the equipment settled for {hours:g} h, and 2 h are advised")
+        findings.append(
+            Deviation(f"the equipment settled for {hours:g} h, and 2 h are advised", "settled", hours=hours)
+        )
     if rate is None:
         findings.append(_unrecorded("pressure_rate_kpa_per_h"))
     elif abs(rate) > PRESSURE_RATE_KPA_PER_H:
-        findings.append(f"the pressure moved by {abs(rate):g} kPa/h, and at most 0.5 kPa/h is advised")
+        findings.append(
+            Deviation(
+                f"the pressure moved by {abs(rate):g} kPa/h, and at most 0.5 kPa/h is advised",
+                "pressure_moved",
+                rate=abs(rate),
+            )
+        )
     return Check.of("settling", "the equipment had settled and the pressure was steady", warn=findings)
 
 
 def level(results: Results) -> Check:
     lowest, highest = USUAL_LEVELS_DB
     unusual = [
-        f"{result.measured_level_db.value:.1f} dB at {hz:g} Hz is an unusual level. Check that the voltages are in mV"
+        Deviation(
+            f"{level_db:.1f} dB at {hz:g} Hz is an unusual level. Check that the voltages are in mV",
+            "unusual_level",
+            "doubt",
+            level=round(level_db, 1),
+            at=round(hz, 2),
+        )
         for hz, result in results.items()
-        if not lowest <= result.measured_level_db.value <= highest
+        if not lowest <= (level_db := float(result.measured_level_db.value)) <= highest
     ]
     return Check.of("level", "the sensitivity is usual for a measurement microphone", warn=unusual)
 
@@ -118,7 +165,11 @@ def history(instrument: str, limit_db: float, results: Results, earlier: Iterabl
 def _movement(instrument: str, limit_db: float, hz: float, now: InsertVoltage, jobs: list[OtherJob]) -> str | None:
     for job in jobs:
         if job.state == "unreadable":
-            return f"{hz:g} Hz cannot be compared with job {job.name}, which cannot be read"
+            return Deviation(
+                f"{hz:g} Hz cannot be compared with job {job.name}, which cannot be read",
+                "not_compared",
+                at=round(hz, 2),
+            )
         if job.state == "failed":
             continue
         rows = [row for row in job.tables[SENSITIVITY.name].to_pylist() if row["instrument"] == instrument]
@@ -126,13 +177,16 @@ def _movement(instrument: str, limit_db: float, hz: float, now: InsertVoltage, j
         if match < 0:
             continue
         if now.level_db is None or rows[match]["level_db"] is None:
-            return f"{hz:g} Hz cannot be compared with job {job.name} without the microphone's coefficients"
+            text = f"{hz:g} Hz cannot be compared with job {job.name} without the microphone's coefficients"
+            return Deviation(text, "not_compared", at=round(hz, 2))
         change_db = now.level_db.value - rows[match]["level_db"]
         if abs(change_db) <= limit_db:
             return None
-        return f"the level at {hz:g} Hz has moved by {change_db:+.3f} dB since job {job.name} (limit {limit_db:g} dB)"
+        text = f"the level at {hz:g} Hz has moved by {change_db:+.3f} dB since job {job.name} (limit {limit_db:g} dB)"
+        figures = {"at": round(hz, 2), "by": round(change_db, 3), "limit": limit_db, "date": str(job.date)}
+        return Deviation(text, "level_moved", "remark", **figures)
     return None
 
 
-def _unrecorded(key: str) -> str:
-    return f"{key} was not recorded in the job's file"
+def _unrecorded(key: str) -> Deviation:
+    return Deviation(f"{key} was not recorded in the job's file", f"{key}_unrecorded")

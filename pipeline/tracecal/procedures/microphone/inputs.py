@@ -1,17 +1,21 @@
 """What a microphone job depends on, and what its certificates say."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from tracecal.acoustics import Calibrator, Coefficients, match_frequencies
+from tracecal.acoustics import Calibrator, Coefficients, Conditions, match_frequencies
+from tracecal.acoustics.insert_voltage import METER_U
+from tracecal.array_types import Array
 from tracecal.errors import InputError
-from tracecal.lab.columns import open_table, plausible, positive, require_distinct
+from tracecal.formats import Dialect, read_table
+from tracecal.lab.columns import plausible, positive, require_distinct
 from tracecal.lab.folder import File
-from tracecal.lab.jobs import JobEntry
+from tracecal.lab.jobs import Job, JobEntry
 from tracecal.lab.microphone import Microphone, MicrophoneJob, SoundCalibrator, VoltmeterCertificate
 from tracecal.lab.plausible import SOUND_LEVEL
-from tracecal.lab.standards import InForce
+from tracecal.lab.standards import Auxiliary, InForce
+from tracecal.procedures.equipment import gather_equipment
 from tracecal.procedures.interface import JobContext
 from tracecal.procedures.microphone.readings import Series
 
@@ -25,6 +29,9 @@ class Inputs:
     levels: File | None
     voltmeter: InForce[VoltmeterCertificate]
     readings: File
+    ambient_u: Conditions[float]
+    earlier: list[str]
+    """The jobs that its levels are compared with."""
 
     def load(self, key: str) -> float | None:
         """The load depends on the model of microphone, whose own file therefore comes first."""
@@ -39,11 +46,24 @@ def gather(context: JobContext[MicrophoneJob]) -> Inputs:
     table = calibrator.certificate.table
     levels = context.file(table, "certificate", named_in=calibrator.file.path) if table else None
     voltmeter = context.certificate(job.voltmeter, VoltmeterCertificate)
-    if microphone.stability_limit_db is not None:
-        for entry in context.other_jobs:
-            if entry.date and entry.date < job.date and _calibrates(entry, job.instrument):
-                context.need(entry.name)
-    return Inputs(context.name, job, microphone, calibrator, levels, voltmeter, context.file(job.readings, "readings"))
+    earlier = []
+    if job.as_found:
+        context.need_as_found(job.as_found, job.instrument)
+    elif microphone.stability_limit_db is not None:
+        before = [e for e in context.other_jobs if e.date and e.date < job.date and _calibrates(e, job.instrument)]
+        earlier = [entry.name for entry in before if entry.name not in {other.as_found for other in before}]
+    for name in earlier:
+        context.need(name)
+    readings = context.file(job.readings, "readings")
+    return Inputs(context.name, job, microphone, calibrator, levels, voltmeter, readings, _ambient_u(context), earlier)
+
+
+def _ambient_u(context: JobContext[MicrophoneJob]) -> Conditions[float]:
+    """What the job's ambient meters state, or else the most that the procedure allows."""
+    certificates = [each.certificate for each in gather_equipment(context)]
+    meters = [each for each in certificates if isinstance(each, Auxiliary) and each.role == "ambient-meter"]
+    keys = zip(("expanded_u_kpa", "expanded_u_c", "expanded_u_percent_rh"), astuple(METER_U), strict=True)
+    return Conditions(*(max((getattr(m, key) or 0.0 for m in meters), default=0.0) / 2 or most for key, most in keys))
 
 
 def _calibrates(entry: JobEntry, instrument: str) -> bool:
@@ -75,14 +95,7 @@ def calibrator_at(inputs: Inputs, series: Series) -> Calibrator:
 def _certified(inputs: Inputs, series: Series) -> tuple[float, float]:
     """The level and its expanded uncertainty at this frequency. A calibrator has none between its frequencies."""
     certificate = inputs.calibrator.certificate
-    if inputs.levels:
-        table = open_table(inputs.levels, inputs.job, ("frequency_hz", "level_db", "expanded_u_db"))
-        listed_hz, expanded_u_db = positive(table, "frequency_hz"), positive(table, "expanded_u_db")
-        level_db = plausible(table, "level_db", SOUND_LEVEL)
-        require_distinct(table, listed_hz, "frequency")
-    else:
-        only = [certificate.frequency_hz or series.frequency_hz], [certificate.level_db], [certificate.expanded_u_db]
-        listed_hz, level_db, expanded_u_db = np.array(only, float)
+    listed_hz, level_db, expanded_u_db = certified_levels(certificate, inputs.levels, inputs.job, series.frequency_hz)
     (row,) = match_frequencies(series.frequency_hz, listed_hz)
     if row < 0:
         raise InputError(
@@ -92,6 +105,20 @@ def _certified(inputs: Inputs, series: Series) -> tuple[float, float]:
             series.line,
         )
     return level_db[row], expanded_u_db[row]
+
+
+def certified_levels(
+    certificate: SoundCalibrator, file: File | None, job: Job | None, frequency_hz: float
+) -> tuple[Array, Array, Array]:
+    """The frequencies, the levels and their U. A level that names no frequency holds at `frequency_hz`."""
+    if file is None:
+        only = [certificate.frequency_hz or frequency_hz], [certificate.level_db], [certificate.expanded_u_db]
+        listed_hz, level_db, expanded_u_db = np.array(only, float)
+        return listed_hz, level_db, expanded_u_db
+    dialect = job.files.dialect() if job else Dialect()
+    table = read_table(file.data, file.path, dialect, expect=("frequency_hz", "level_db", "expanded_u_db"))
+    require_distinct(table, listed_hz := positive(table, "frequency_hz"), "frequency")
+    return listed_hz, plausible(table, "level_db", SOUND_LEVEL), positive(table, "expanded_u_db")
 
 
 def left_out(inputs: Inputs) -> list[str]:

@@ -7,7 +7,7 @@ import pyarrow as pa
 from tracecal import acoustics
 from tracecal.lab.microphone import Microphone
 from tracecal.lab.reciprocity import ReciprocityJob
-from tracecal.procedures.interface import Check, OtherJob, Outcome, Procedure
+from tracecal.procedures.interface import Check, Deviation, OtherJob, Outcome, Procedure
 from tracecal.procedures.reciprocity.inputs import (
     Inputs,
     ambient_of,
@@ -19,8 +19,8 @@ from tracecal.procedures.reciprocity.inputs import (
 )
 from tracecal.procedures.reciprocity.readings import read_ratios
 from tracecal.procedures.reciprocity.rows import TERMS, sensitivity_rows, term_rows
-from tracecal.procedures.sensitivity import SENSITIVITY
-from tracecal.procedures.tables import BUDGET, budget_rows
+from tracecal.procedures.sensitivity import SENSITIVITY, ambient_deviations
+from tracecal.procedures.tables import BUDGET, DEVIATIONS, budget_rows
 from tracecal.uncertainty import Uncertain
 
 
@@ -46,11 +46,15 @@ def evaluate(inputs: Inputs, _: Mapping[str, OtherJob]) -> Outcome:
         terms += term_rows(inputs, instrument, ratios, result)
         disagreements.append(_disagreement(instrument, result, level_db))
 
+    room = ambient_deviations([job.ambient.temperature_c], [job.ambient.humidity_percent])
     agreed = "at no frequency do the couplers differ by more than U"
     tables = {SENSITIVITY.name: sensitivity, BUDGET.name: budget, TERMS.name: terms}
     return Outcome(
         tables={name: pa.concat_tables(parts) for name, parts in tables.items()},
-        checks=[Check.of("couplers", agreed, warn=disagreements)],
+        checks=[
+            Check.of("couplers", agreed, warn=disagreements),
+            Check.of("ambient", "the conditions were near the reference conditions", warn=room),
+        ],
         quantity="sensitivity",
     )
 
@@ -61,16 +65,24 @@ def _disagreement(instrument: str, result: acoustics.Reciprocity, level_db: Unce
         return None
     where = ", ".join(f"{hz:g}" for hz in result.frequency_hz[apart])
     most_db = result.spread_db[apart].max()
-    return f"for {instrument} the couplers differ by more than U at {where} Hz, by up to {most_db:.3f} dB"
+    text = f"for {instrument} the couplers differ by more than U at {where} Hz, by up to {most_db:.3f} dB"
+    return Deviation(
+        text,
+        "couplers",
+        "doubt",
+        instrument=instrument,
+        by=round(most_db, 3),
+        frequencies=result.frequency_hz[apart].tolist(),
+    )
 
 
 PROCEDURE = Procedure(
     name="reciprocity",
     title="Pressure calibration by the reciprocity technique (INM's model and budget in COOMET.A-K3)",
-    version=1,
+    version=2,
     job=ReciprocityJob,
     gather=gather,
     evaluate=evaluate,
-    tables=(SENSITIVITY, BUDGET, TERMS),
+    tables=(SENSITIVITY, BUDGET, TERMS, DEVIATIONS),
     schemas={"instrument.microphone": Microphone},
 )

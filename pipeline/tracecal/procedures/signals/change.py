@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tracecal.procedures.interface import Check
+from tracecal.procedures.interface import Check, Deviation
 from tracecal.procedures.signals.calibration import Calibration
 
 CHECK = "change"
@@ -20,12 +20,17 @@ def of_factors(own: Calibration, earlier: Sequence[Calibration], instrument: Map
         return None
     assert changes[0]
     change, low_nm, high_nm = changes[0]
-    return Check(
-        CHECK,
-        "warn",
+    text = (
         f"the factors are {change:+.0%} from those of {earlier[0].job} ({low_nm:.0f} to {high_nm:.0f} nm). Check the "
-        "distance, the lamp and the set-up. If the instrument has really changed, raise its max_change_percent",
+        "distance, the lamp and the set-up. If the instrument was adjusted, name the job before the adjustment in "
+        "as_found. If it changes this much by itself, raise its max_change_percent"
     )
+    figures = {
+        "percent": round(100 * change, 1),
+        "span_nm": [round(low_nm), round(high_nm)],
+        "date": str(earlier[0].date),
+    }
+    return Check(CHECK, "warn", Deviation(text, "factors_changed", "doubt", **figures))
 
 
 def _change(own: Calibration, other: Calibration, limit: float) -> tuple[float, float, float] | None:
@@ -62,4 +67,9 @@ def of_lines(lines: Mapping[str, list[Any]], earlier: Calibration, instrument: M
     if np.mean(np.abs(moved_nm) / limit_nm) <= 1:
         return None
     text = f"the scale is up to {np.abs(moved_nm).max():.2f} nm from where the calibration {earlier.job} has it"
-    return Check(CHECK, "warn", f"{text}. Calibrate the instrument again, with lines")
+    figures = {"by": round(float(np.abs(moved_nm).max()), 2), "date": str(earlier.date)}
+    return Check(
+        CHECK,
+        "warn",
+        Deviation(f"{text}. Calibrate the instrument again, with lines", "scale_changed", "remark", **figures),
+    )

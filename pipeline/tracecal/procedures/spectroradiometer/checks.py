@@ -1,18 +1,20 @@
 """The checks of a spectroradiometer's job. Limits include their ends."""
 
-import datetime
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Sequence
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
 from tracecal.array_types import Array, Mask
-from tracecal.lab.sources import Lamp
 from tracecal.lab.spectral_jobs import RadianceScans
-from tracecal.procedures.interface import Check, OtherJob, exceeds
+from tracecal.procedures.interface import Check, Deviation, Severity, exceeds
 from tracecal.procedures.spectroradiometer import line_checks
+from tracecal.procedures.spectroradiometer.bench_checks import bench_checks
 from tracecal.procedures.spectroradiometer.factors import Factors
 from tracecal.procedures.spectroradiometer.inputs import Inputs
+from tracecal.procedures.spectroradiometer.lamp_signal import LampSignal
 from tracecal.procedures.spectroradiometer.response import Response
 from tracecal.procedures.spectroradiometer.screening import Remark
 from tracecal.procedures.spectroradiometer.wavelength import MeasuredScale
@@ -21,117 +23,123 @@ from tracecal.spectral.factors import calibration_factor
 from tracecal.uncertainty import monte_carlo, validate
 
 MONTE_CARLO_DRAWS, MONTE_CARLO_POINTS = 200_000, 128
+DOUBTFUL_EXPOSURES = 0.05
+"""A smaller disagreement of two integration times is covered by the uncertainty that it adds."""
 
 
-def all_checks(
-    inputs: Inputs, scale: MeasuredScale, factors: Factors | None, other_jobs: Mapping[str, OtherJob]
-) -> tuple[list[Check], list[str]]:
+def all_checks(inputs: Inputs, scale: MeasuredScale, factors: Factors | None) -> tuple[list[Check], list[str]]:
     """The checks, and those of their findings that spoil the measurements too."""
     job, responses = inputs.job, factors.responses if factors else []
-    remarks = [*(factors.remarks if factors else ()), *(remark for each in responses for remark in _remarks(each))]
-    if not inputs.lines:
-        remarks += line_checks.no_lines(inputs, other_jobs.values())
+    remarks = [*(factors.remarks if factors else ()), *(r for each in responses for r in remarks_of(inputs, each))]
+    if not inputs.lines and not inputs.calibrations:
+        remarks += line_checks.no_lines(inputs, [inputs.others[name] for name in inputs.scale_jobs])
     found = [
-        _temperature(job.ambient.temperature_c),
-        *(_certificate(job.date, response) for response in responses),
+        *bench_checks(inputs, responses),
         line_checks.lines(inputs, scale) if inputs.lines else None,
-        *(Check(remark.check, "warn" if remark.warns else "pass", remark.text) for remark in remarks),
-        *(_repeats(inputs, scale, response) for response in responses or [None]),  # type: ignore[list-item]
+        *map(as_check, remarks),
+        *(repeats(inputs, scale, response) for response in responses or [None]),  # type: ignore[list-item]
         line_checks.bandwidth(job.setup.bandwidth_nm, scale),
-        *map(_exposures, responses),
-        factors and _interpolation(job.method.interpolation_degree, factors.curve),
-        factors and _spacing(factors),
+        *(exposures(response.lamp) for response in responses),
+        _interpolation(job.method.interpolation_degree, factors.curve) if factors else None,
+        spacing(responses, factors.curve.doubtful_nm()) if factors else None,
         *(_field_of_view(section, inputs.instrument.out_of_field_limit_percent) for section in job.radiance),
         *(_monte_carlo(response) for response in responses if job.method.monte_carlo),
     ]
-    cautions = [remark.text for remark in remarks if remark.warns and not remark.is_mended]
-    return _merged([check for check in found if check]), list(dict.fromkeys(cautions))
+    cautions = [str(remark.text) for remark in remarks if remark.warns and not remark.is_mended]
+    return merged(found), list(dict.fromkeys(cautions))
 
 
-def _merged(checks: Sequence[Check]) -> list[Check]:
+def as_check(remark: Remark) -> Check:
+    return Check(remark.check, "warn" if remark.warns else "pass", remark.text)
+
+
+def merged(found: Sequence[Check | None]) -> list[Check]:
     """One of each name, as several lamps have the same checks."""
-    merged = []
+    checks, joined = [check for check in found if check], []
     for name in dict.fromkeys(check.name for check in checks):
-        passed, warn, fail = (
-            list(dict.fromkeys(c.message for c in checks if (c.name, c.status) == (name, status)))
-            for status in ("pass", "warn", "fail")
-        )
-        merged.append(Check.of(name, "; ".join(passed), fail=fail, warn=warn))
-    return merged
+        own = [check for check in checks if check.name == name]
+        passed, fail = (dict.fromkeys(c.message for c in own if c.status == status) for status in ("pass", "fail"))
+        warn = dict.fromkeys(text for check in own if check.status == "warn" for text in check.deviations)
+        joined.append(Check.of(name, "; ".join(passed), fail=fail, warn=warn))
+    return joined
 
 
-def _remarks(response: Response) -> list[Remark]:
-    remarks, lamp = list(response.lamp.remarks), response.inputs
+def remarks_of(inputs: Inputs, response: Response) -> list[Remark]:
+    remarks, lamp = signal_remarks(response.lamp), response.inputs
     for certified, standard in ((response.source, lamp.source), (response.panel, lamp.panel)):
-        if certified and standard and (odd := certified.odd_row()):
-            text = (
-                f"in {standard.table.path}, the row at {odd[0]:g} nm is {odd[1]:+.1%} from the smooth curve through "
-                "the others. Compare it with the certificate"
+        if certified is None or standard is None:
+            continue
+        name, path = standard.in_force.standard, standard.table.path
+        if odd := certified.odd_row():
+            text = f"in {path}, the row at {odd[0]:g} nm is {odd[1]:+.1%} from the smooth curve through the others"
+            figures = {"standard": name, "at": odd[0], "percent": round(100 * odd[1], 1)}
+            found = Deviation(f"{text}. Compare it with the certificate", "odd_row", "doubt", **figures)
+            remarks.append(Remark("certificate", found))
+        if not certified.u.any():
+            text = f"{path} gives no uncertainty, so U is far too small. Add it to the table, or add"
+            keys = f"uncertainty_table or expanded_u_percent to {standard.in_force.file.path}"
+            remarks.append(Remark("certificate", Deviation(f"{text} {keys}", "no_uncertainty", "bar", standard=name)))
+    if lamp.outdated_by:
+        name, number = lamp.source.in_force.standard, lamp.source.certificate.traceable_to
+        text = f"{name} was calibrated against {number}, which {lamp.outdated_by} has replaced. Correct its table"
+        figures = {"standard": name, "certificate": number, "replacement": lamp.outdated_by}
+        remarks.append(Remark("certificate", Deviation(f"{text} and traceable_to", "outdated", "doubt", **figures)))
+    transfer = inputs.others.get(lamp.source.in_force.transfer or "")
+    for row in transfer.tables["deviations"].to_pylist() if transfer and "deviations" in transfer.tables else ():
+        if row["severity"] == "bar" or (row["severity"] == "doubt" and not row["accepted"]):
+            text = f"in the transfer {row['job']}: {row['message']}"
+            remarks.append(
+                Remark(row["check"], Deviation(text, row["code"], row["severity"], **json.loads(row["figures"])))
             )
-            remarks.append(Remark("certificate", text))
-    if not response.source.u.any():
-        text = f"{lamp.source.table.path} gives no uncertainty, so U is far too small. Add it to the table"
-        remarks.append(Remark("certificate", text))
-    if (disagreement := response.lamp.disagreement or 0.0) > 0.05:
-        remarks.append(Remark("exposures", f"the integration times disagree by {100 * disagreement:.2f} %, over 1 %"))
     return remarks
 
 
-def _temperature(temperature_c: float | None) -> Check:
-    if temperature_c is None:
-        return Check("temperature", "warn", "the temperature was not recorded ([ambient] temperature_c)")
-    if 21 <= temperature_c <= 25:
-        return Check("temperature", "pass", f"{temperature_c:g} C is within 21 to 25 C")
-    return Check("temperature", "fail", f"{temperature_c:g} C is outside 21 to 25 C")
+def signal_remarks(lamp: LampSignal) -> list[Remark]:
+    far_apart = exposures(lamp) if (lamp.disagreement or 0.0) > DOUBTFUL_EXPOSURES else None
+    return [*lamp.remarks, *([Remark("exposures", far_apart.message)] if far_apart else [])]
 
 
-def _certificate(date: datetime.date, response: Response) -> Check:
-    lamp = response.inputs
-    used, certified = lamp.files.section, lamp.source.certificate
-    standards = [standard.in_force for standard in (lamp.source, lamp.panel) if standard]
-    fail, warn = [standard.expiry(date) for standard in standards], []
-    limit_ma = 3 * (used.current_u_ma or 0.0)
-    if used.current_a and certified.current_a and exceeds(1000 * (used.current_a - certified.current_a), limit_ma):
-        fail.append(
-            f"the current, {used.current_a:g} A, is over {limit_ma:g} mA off the certified {certified.current_a:g} A"
-        )
-    if used.burn_hours and used.burn_hours > 100:
-        warn.append(f"the lamp has burnt {used.burn_hours:g} h, over 100 h")
-    if isinstance(certified, Lamp) and used.distance_mm not in (None, certified.distance_mm):
-        warn.append(f"the distance, {used.distance_mm:g} mm, is not the certified {certified.distance_mm:g} mm")
-    if used.voltage_v and certified.voltage_v and exceeds(used.voltage_v / certified.voltage_v - 1, 0.01):
-        warn.append(f"the voltage, {used.voltage_v:g} V, is over 1 % off the certified {certified.voltage_v:g} V")
-    numbers = " and ".join(standard.certificate.certificate for standard in standards)
-    return Check.of("certificate", f"{numbers} in force on {date}", fail=fail, warn=warn)
-
-
-def _repeats(inputs: Inputs, scale: MeasuredScale, response: Response | None) -> Check | None:
+def repeats(inputs: Inputs, scale: MeasuredScale, response: Response | None) -> Check | None:
     if inputs.job.purpose == "check":
         return None
     counts, warn = [], []
     if scale.found:
-        counts.append(f"{min(len(line.fits) for line in scale.found)} of each line")
-        if few := [f"{line.line_nm:g}" for line in scale.found if len(line.fits) < 3]:
-            warn.append(
-                f"fewer than 3 scans of {'any line' if len(few) == len(scale.found) else ', '.join(few) + ' nm'}"
-            )
+        counts.append(f"{(least := min(len(line.fits) for line in scale.found))} of each line")
+        if few := [line.line_nm for line in scale.found if len(line.fits) < 3]:
+            which = "any line" if len(few) == len(scale.found) else f"{', '.join(f'{nm:g}' for nm in few)} nm"
+            warn.append(Deviation(f"fewer than 3 scans of {which}", "few_line_scans", lines=few, count=least))
     if response:
-        good, repeats = response.good, response.lamp.repeats[response.covered]
-        fewest = repeats[good].min()
+        good, taken = response.good, response.lamp.repeats[response.covered]
+        fewest, name = taken[good].min(), response.inputs.files.section.standard
         counts.append(f"{fewest:g} of the lamp")
         errors = (error for error in response.lamp.signal.errors if error.name in ("repeatability", "flicker"))
         variance = sum((error.size[0] ** 2 for error in errors), np.zeros(len(response.covered)))
-        s = np.sqrt(variance[response.covered] * repeats) / response.signal.value
+        s = np.sqrt(variance[response.covered] * taken) / response.signal.value
         k = response.inputs.source.certificate.coverage_factor or 2
         expanded_u = k * response.certified.u / response.certified.value
-        if np.isnan(fewest):
-            warn.append("the file does not say how often the lamp was read")
-        elif fewest < 3:
-            warn.append(f"fewer than 3 scans of the lamp ({fewest:g})")
-        elif (noisy := good & (repeats < 10) & (s > expanded_u / 10 + 1e-12)).any():
+        noisy = good & (taken < 10) & (s > expanded_u / 10 + 1e-12)
+        if too_few := few_scans(fewest, name):
+            warn.append(too_few)
+        elif noisy.any():
             where = _where(response.wavelength_nm, noisy)
-            warn.append(f"take 10 scans, not {fewest:g}: s is over a tenth of the certificate's U at {where}")
+            text = f"take 10 scans, not {fewest:g}: s is over a tenth of the certificate's U at {where}"
+            figures = {"standard": name, "count": int(fewest), "percent": float(f"{100 * s[noisy].max():.2g}")}
+            warn.append(Deviation(text, "scatter", "remark", **figures, **_span(response.wavelength_nm[noisy])))
     return Check.of("repeats", f"scans: {', '.join(counts)}", warn=warn) if counts else None
+
+
+def few_scans(fewest: float, standard: str) -> Deviation | None:
+    if np.isnan(fewest):
+        return Deviation("the file does not say how often the lamp was read", "unknown_scans", standard=standard)
+    if fewest < 3:
+        return Deviation(
+            f"fewer than 3 scans of the lamp ({fewest:g})", "few_scans", standard=standard, count=int(fewest)
+        )
+    return None
+
+
+def _span(wavelength_nm: Array) -> dict[str, Any]:
+    return {"span_nm": [round(float(wavelength_nm[0])), round(float(wavelength_nm[-1]))]}
 
 
 def _where(wavelength_nm: Array, chosen: Mask) -> str:
@@ -144,43 +152,58 @@ def _where(wavelength_nm: Array, chosen: Mask) -> str:
     return f"{', '.join(spans)} nm"
 
 
-def _exposures(response: Response) -> Check | None:
-    disagreement = response.lamp.disagreement
-    if response.lamp.integration_times < 2:
+def exposures(lamp: LampSignal) -> Check | None:
+    if lamp.integration_times < 2:
         return None
-    if disagreement is None:
-        return Check("exposures", "warn", "the integration times are nowhere both good, so they cannot be compared")
-    if exceeds(disagreement, 0.01):
-        return Check("exposures", "warn", f"the integration times disagree by {100 * disagreement:.2f} %, over 1 %")
-    return Check("exposures", "pass", f"the integration times agree within {100 * disagreement:.2f} %")
+    if lamp.disagreement is None:
+        text = "the integration times are nowhere both good, so they cannot be compared"
+        return Check("exposures", "warn", Deviation(text, "exposures_apart"))
+    percent = round(100 * lamp.disagreement, 2)
+    if not exceeds(lamp.disagreement, 0.01):
+        return Check("exposures", "pass", f"the integration times agree within {percent:.2f} %")
+    text = f"the integration times disagree by {percent:.2f} %, over 1 %"
+    severity: Severity = "doubt" if lamp.disagreement > DOUBTFUL_EXPOSURES else "remark"
+    return Check("exposures", "warn", Deviation(text, "exposures_differ", severity, percent=percent))
 
 
 def _interpolation(asked_degree: int | None, curve: Curve) -> Check:
     if degree := curve.degree:
         return Check("interpolation", "pass", f"a polynomial of degree {degree} fits")
     if asked_degree:
-        return Check("interpolation", "warn", f"no polynomial of degree {asked_degree} fits, so the curve is piecewise")
+        text = f"no polynomial of degree {asked_degree} fits, so the curve is piecewise"
+        return Check("interpolation", "warn", Deviation(text, "no_polynomial", degree=asked_degree))
     return Check("interpolation", "pass", "the curve is piecewise, through the measured points")
 
 
-def _spacing(factors: Factors) -> Check | None:
-    warn, curve = [], factors.curve
-    for response in factors.responses:
+def spacing(responses: Sequence[Response], middles_nm: Array) -> Check | None:
+    """`middles_nm` are those of the steps in which the job's own points are too far apart."""
+    warn = []
+    for response in responses:
         if (doubtful := response.source.is_doubtful_at(response.wavelength_nm) & response.good).any():
-            where = _where(response.wavelength_nm, doubtful)
-            warn.append(f"the certified points are too far apart for their U to hold at {where}")
-    if (middles_nm := curve.doubtful_nm()).size:
+            text = (
+                "the certified points are too far apart for their U to hold at "
+                f"{_where(response.wavelength_nm, doubtful)}"
+            )
+            figures = {"standard": response.inputs.files.section.standard, **_span(response.wavelength_nm[doubtful])}
+            warn.append(Deviation(text, "certified_spacing", "doubt", **figures))
+    if middles_nm.size:
         places = ", ".join(f"{x:.0f}" for x in middles_nm[:8])
-        warn.append(f"the readings are too far apart for the curve to be as good as they are around {places} nm")
+        text = f"the readings are too far apart for the curve to be as good as they are around {places} nm"
+        warn.append(Deviation(text, "measured_spacing", "remark", **_span(middles_nm)))
     return Check.of("spacing", "", warn=warn) if warn else None
 
 
-def _field_of_view(section: RadianceScans, limit_percent: float | None) -> Check | None:
-    if section.out_of_field_percent is None or limit_percent is None:
-        return None
-    over = section.out_of_field_percent > limit_percent
-    message = f"{section.out_of_field_percent:g} % from outside the field is {'over' if over else 'within'} the limit"
-    return Check("field_of_view", "fail" if over else "pass", f"{message} of {limit_percent:g} %")
+def _field_of_view(section: RadianceScans, limit_percent: float | None) -> Check:
+    if (percent := section.out_of_field_percent) is None:
+        text = "the response to light from outside the field of view was not recorded (out_of_field_percent)"
+        return Check("field_of_view", "warn", Deviation(text, "field_unrecorded"))
+    if limit_percent is None:
+        text = (
+            f"{percent:g} % from outside the field cannot be judged: the instrument has no out_of_field_limit_percent"
+        )
+        return Check("field_of_view", "warn", Deviation(text, "field_no_limit", percent=percent))
+    message = f"{percent:g} % from outside the field is {'over' if percent > limit_percent else 'within'} the limit"
+    return Check("field_of_view", "fail" if percent > limit_percent else "pass", f"{message} of {limit_percent:g} %")
 
 
 def _monte_carlo(response: Response) -> Check:
@@ -195,4 +218,5 @@ def _monte_carlo(response: Response) -> Check:
     if agrees.all():
         return Check("monte_carlo", "pass", f"{tried} confirm the 95 % intervals")
     where = _where(response.wavelength_nm[points], ~agrees)
-    return Check("monte_carlo", "warn", f"{tried} give other 95 % intervals at {where}")
+    text, figures = f"{tried} give other 95 % intervals at {where}", _span(response.wavelength_nm[points][~agrees])
+    return Check("monte_carlo", "warn", Deviation(text, "monte_carlo", "remark", **figures))

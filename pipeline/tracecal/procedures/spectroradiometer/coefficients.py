@@ -1,7 +1,8 @@
 """An array's wavelength coefficients: found where it gives only pixel numbers, and corrected by the job's lines."""
 
 import contextlib
-from collections.abc import Iterable
+import json
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -9,13 +10,14 @@ import pyarrow as pa
 
 from tracecal.array_types import Array
 from tracecal.errors import InputError
-from tracecal.procedures.interface import Check, OtherJob
+from tracecal.procedures.interface import Check, Deviation, OtherJob
 from tracecal.procedures.signals.by_pixel import awaits_scale, before_scale
 from tracecal.procedures.signals.scans import Scan, same_grid
 from tracecal.procedures.spectroradiometer.inputs import Inputs
 from tracecal.procedures.spectroradiometer.sections import read_section
 from tracecal.procedures.spectroradiometer.tables import COEFFICIENTS
-from tracecal.procedures.spectroradiometer.wavelength import MeasuredScale
+from tracecal.procedures.spectroradiometer.verification import calibration_in_force
+from tracecal.procedures.spectroradiometer.wavelength import MeasuredScale, measure_scale
 from tracecal.spectral.catalogue import LINES_NM, companions_nm
 from tracecal.spectral.pixel_scale import NoScaleError, PixelScan, find_pixel_scale, refitted_coefficients
 from tracecal.spectral.scale import fit_scale
@@ -25,11 +27,21 @@ _WIDEST_MARGIN = 0.2
 _STATE_THEM = "State wavelength_coefficients under [files]"
 
 
+def inputs_and_scale(stated: Inputs, others: Mapping[str, OtherJob]) -> tuple[Inputs, MeasuredScale, list[Check]]:
+    """The inputs with the other jobs' results, the job's scale, and the check of coefficients that lines gave."""
+    stated, latest = replace(stated, others=others), [others[name] for name in stated.scale_jobs]
+    inputs = with_coefficients(stated, latest)
+    scale = measure_scale(inputs)
+    return inputs, scale, [] if inputs is stated else [coverage(scale, latest)]
+
+
 def with_coefficients(inputs: Inputs, latest: Iterable[OtherJob]) -> Inputs:
     """The inputs as if the job stated the coefficients that its lines show, or else the latest lines before it."""
     dialect = inputs.dialect
     if not awaits_scale(inputs.instrument, dialect):
         return inputs
+    if inputs.calibrations and not inputs.lines:
+        return _stating(inputs, calibration_in_force(inputs).properties.pixel_coefficients)
     if inputs.job.purpose == "check":
         raise InputError(inputs.path, f"a check cannot find the scale that it checks. {_STATE_THEM}.")
     if not inputs.lines:
@@ -41,13 +53,23 @@ def coverage(scale: MeasuredScale, latest: Iterable[OtherJob]) -> Check:
     """For a scale that lines have given, in this job or in the latest with lines."""
     if scale.scan is None:
         (job,) = latest
-        checks = [row for row in job.tables["checks"].to_pylist() if row["check"] == "pixels"]
-        doubts = [f"in {job.name}, {row['message']}" for row in checks if row["status"] != "pass"]
+        stored = job.tables["deviations"].to_pylist() if "deviations" in job.tables else []
+        doubts = [
+            Deviation(f"in {job.name}, {row['message']}", row["code"], row["severity"], **json.loads(row["figures"]))
+            for row in stored
+            if row["check"] == "pixels"
+        ]
         return Check.of("pixels", f"their wavelengths are from {job.name}", warn=doubts)
     first_nm, last_nm = scale.scan.indicated_nm[[0, -1]]
     low_nm, high_nm = min(scale.deviations_nm, default=last_nm), max(scale.deviations_nm, default=last_nm)
     beyond = [
-        f"from {start:.0f} to {stop:.0f} nm there is no line, and the scale may be several nm off. Add another lamp"
+        Deviation(
+            f"from {start:.0f} to {stop:.0f} nm there is no line, and the scale may be several nm off. Add "
+            "another lamp",
+            "scale_extrapolated",
+            "doubt",
+            span_nm=[round(start), round(stop)],
+        )
         for start, stop in ((first_nm, low_nm), (high_nm, last_nm))
         if stop - start > _WIDEST_MARGIN * (last_nm - first_nm)
     ]

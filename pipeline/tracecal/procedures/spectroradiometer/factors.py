@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from tracecal.array_types import Array
 from tracecal.errors import InputError
+from tracecal.procedures.interface import Deviation
 from tracecal.procedures.signals.calibration import LINEAR_ONLY, Properties
 from tracecal.procedures.spectroradiometer.inputs import Inputs
 from tracecal.procedures.spectroradiometer.response import Response, measure_response
@@ -110,10 +111,19 @@ def _combined(
     for first, second in combinations(range(len(each)), 2):
         if found := lamps.disagreement(each[first], each[second], wavelength_nm):
             at_nm, difference, expanded_u = found
-            names = " and ".join(responses[number].inputs.files.section.standard for number in (first, second))
-            text = f"{names} differ by {abs(difference):.1%} near {at_nm:.0f} nm, where U is {expanded_u:.1%}"
+            names = [responses[number].inputs.files.section.standard for number in (first, second)]
+            text = (
+                f"{' and '.join(names)} differ by {abs(difference):.1%} near {at_nm:.0f} nm, where U is "
+                f"{expanded_u:.1%}"
+            )
             # The largest of a dozen differences exceeds its U by chance every other time.
             warns = abs(difference) > 1.5 * expanded_u
             advice = ". Check their certificates, distances and stray light" if warns else ""
-            remarks.append(Remark("lamps", text + advice, warns))
+            sizes = {
+                "percent": round(100 * abs(difference), 1),
+                "limit": round(100 * expanded_u, 1),
+                "at": round(at_nm),
+            }
+            said = Deviation(text + advice, "lamps_differ", "doubt", first=names[0], second=names[1], **sizes)
+            remarks.append(Remark("lamps", said, warns))
     return mean.factor, (weights + 1e-9 * reached).argmax(axis=0), remarks

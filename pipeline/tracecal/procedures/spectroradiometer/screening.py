@@ -10,6 +10,7 @@ import numpy as np
 from tracecal.array_types import Array
 from tracecal.errors import InputError
 from tracecal.lab.spectroradiometers import Spectroradiometer
+from tracecal.procedures.interface import Deviation
 from tracecal.procedures.signals.readings import darks_of, readings_of
 from tracecal.procedures.signals.scans import Scan
 from tracecal.procedures.signals.signal_units import SignalUnits
@@ -64,19 +65,23 @@ def screened(scans: list[Scan], units: SignalUnits, instrument: Spectroradiomete
         copy, original = next(iter(copied.items()))
         more = f", as are {len(copied) - 1} more" if len(copied) > 1 else ""
         text = f"{names[copy]} is a copy of {names[original]}{more}, and counts once. Take each scan anew"
-        remarks.append(Remark("scans", text, is_mended=len(scans) - len(copied) >= 3))
+        found = Deviation(text, "scans_copied", count=len(copied), total=len(scans))
+        remarks.append(Remark("scans", found, is_mended=len(scans) - len(copied) >= 3))
     kept = [row for row in range(len(scans)) if row not in copied]
     net = chain.run(chain.TO_COUNTS, readings, detector).values
     gain = repeats.gains(net[kept])
     for odd in repeats.odd_ones(gain):
         how = "no light: was the shutter shut?" if gain[odd] < 0.2 else f"{gain[odd]:.1%} of the others' light."
-        remarks.append(Remark("scans", f"{names[kept[odd]]} has {how} It is left out", is_mended=True))
+        text = f"{names[kept[odd]]} has {how} It is left out"
+        remarks.append(
+            Remark("scans", Deviation(text, "scan_left_out", percent=round(100 * gain[odd], 1)), is_mended=True)
+        )
     kept = np.delete(kept, repeats.odd_ones(gain)).tolist()
     net, values = net[kept], readings.values[kept]
     gain = repeats.gains(net)
     if how_unsteady := repeats.unsteadiness(gain):
         text = f"the scans from {names[kept[0]]} to {names[kept[-1]]} {how_unsteady}. Let it settle, and scan again"
-        remarks.append(Remark("scans", text))
+        remarks.append(Remark("scans", Deviation(text, "unsteady", "doubt", percent=round(100 * np.ptp(gain), 2))))
 
     # A reading of zero is flagged, and a scanning instrument's s stays as the procedure has it.
     spikes = repeats.spikes(np.where(values > 0, net, np.nan), gain)
@@ -87,8 +92,14 @@ def screened(scans: list[Scan], units: SignalUnits, instrument: Spectroradiomete
     if spikes:
         places = [f"{detector.wavelength_nm[spike.point]:g} nm in {names[kept[spike.scan]]}" for spike in spikes]
         where = ", ".join(places[:3]) + (f" and {len(places) - 3} more" if len(places) > 3 else "")
-        done = "The other scans stand in there" if detector.is_array else "Remove that reading or scan, or scan again"
-        remarks.append(Remark("scans", f"a spike at {where}. {done}", not detector.is_array, detector.is_array))
+        done = (
+            "That pixel is averaged over the other scans"
+            if detector.is_array
+            else "Remove that reading or scan, or scan again"
+        )
+        at_nm = round(float(detector.wavelength_nm[spikes[0].point]), 2)
+        found = Deviation(f"a spike at {where}. {done}", "spike", "doubt", count=len(spikes), at=at_nm)
+        remarks.append(Remark("scans", found, not detector.is_array, detector.is_array))
     darks_kept = readings.darks and replace(readings.darks, which=readings.darks.which[kept])
     readings = replace(readings, values=values, divisor_s=readings.divisor_s[kept], darks=darks_kept)
     readings = replace(readings, saturated=None if readings.saturated is None else readings.saturated[kept])
@@ -113,13 +124,13 @@ def _settings(scans: Sequence[Scan], instrument: Spectroradiometer) -> list[Rema
             and other.spectrum.boxcar != first.spectrum.boxcar
         ):
             text = f"{other.path} is smoothed over other widths than {first.path}. Export them alike"
-            remarks.append(Remark("scans", text))
+            remarks.append(Remark("scans", Deviation(text, "smoothing", "doubt")))
     for dark in darks:
         if first.spectrum.measured_at and dark.spectrum.measured_at:
             hours = abs(first.spectrum.measured_at - dark.spectrum.measured_at).total_seconds() / 3600
             if hours > instrument.inbox.dark_max_age_hours:
                 text = f"the dark {dark.path} is {hours / 24:.0f} days from {first.path}. Take one with the scans"
-                remarks.append(Remark("dark", text))
+                remarks.append(Remark("dark", Deviation(text, "dark_old", "doubt", days=round(hours / 24))))
     return remarks
 
 
@@ -131,7 +142,7 @@ def _dark_repeats(scans: Sequence[Scan], units: SignalUnits, remarks: list[Remar
     lit = [dark for dark in darks if relief(dark.spectrum.values, dark.spectrum.boxcar or 0).holds_light]
     if lit and len(lit) < len(darks):
         text = f"the dark {name_of(lit[0], darks)} holds light, and is left out. Name it otherwise"
-        remarks.append(Remark("dark", text, is_mended=True))
+        remarks.append(Remark("dark", Deviation(text, "dark_left_out", count=len(lit)), is_mended=True))
         darks = [dark for dark in darks if not any(dark is other for other in lit)]
     rows = np.array([units.readings(dark) for dark in darks])
     # A program writes its one stored dark into every export, and those copies are no repeats.

@@ -66,3 +66,22 @@ COEFFICIENTS = TableSpec(
     keys=("power",),
     shown=("power", "corrected_nm", "pixels", "within_nm"),
 )
+
+CHECK_RESULTS = TableSpec(
+    "check_results",
+    "One row per band in which a check with a lamp is compared with the calibration in force",
+    (
+        *(JOB, INSTRUMENT),
+        Column("calibration", TEXT, "The job that was in force"),
+        Column("from_nm", NUMBER, "The band's first wavelength. The first row is the whole range"),
+        Column("to_nm", NUMBER, "Its last wavelength"),
+        Column(
+            "deviation_percent", NUMBER, "The mean of the check's factors over the calibration's, less 1, in percent"
+        ),
+        *(U, EXPANDED_U),
+        Column("en", NUMBER, "deviation_percent / expanded_u. The errors that both jobs share cancel"),
+    ),
+    keys=("from_nm", "to_nm"),
+    value="deviation_percent",
+    shown=("calibration", "from_nm", "to_nm", "deviation_percent", "expanded_u", "en"),
+)

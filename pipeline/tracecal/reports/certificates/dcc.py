@@ -1,7 +1,9 @@
 """A certificate as a Digital Calibration Certificate: PTB's schema 3.2.1, with quantities in D-SI 2.1."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
+from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -20,6 +22,21 @@ _ROOT = {
     "xsi:schemaLocation": "https://ptb.de/dcc https://ptb.de/dcc/v3.2.1/dcc.xsd",
     "schemaVersion": "3.2.1",
 }
+_BASIC = {
+    "line": "basic_referenceValue",
+    "wavelength": "basic_nominalValue",
+    "frequency": "basic_nominalValue",
+    "factor": "basic_measuredValue",
+    "irradiance": "basic_measuredValue",
+    "level": "basic_measuredValue",
+    "sensitivity": "basic_measuredValue",
+    "deviation": "basic_measurementError",
+    "error": "basic_measurementError",
+    "temperature_c": "basic_temperature",
+    "humidity_percent": "basic_humidityRelative",
+    "pressure_kpa": "basic_ambientPressure",
+}
+"""PTB's refTypes, by our keys."""
 
 
 def write_dcc(document: Document) -> bytes:
@@ -91,7 +108,7 @@ def _core(document: Document) -> Element:
         _leaf("uniqueIdentifier", identity.number),
         _identifications("calibrationLaboratory", identity.revision, document.phrases("label.revision")),
         _leaf("receiptDate", job.received),
-        _leaf("beginPerformanceDate", job.date),
+        _leaf("beginPerformanceDate", document.findings.began or job.date),
         _leaf("endPerformanceDate", job.date),
         _leaf("performanceLocation", "other" if job.site else "laboratory"),
         _leaf("issueDate", identity.issued_on),
@@ -180,7 +197,12 @@ def _condition(fact: Fact) -> Element:
         data = _node("text", _leaf("content", fact.value))
     else:
         data = _node("quantity", _real(fact.value, fact.unit))
-    return _node("influenceCondition", _text("name", fact.name), _node("data", data))
+    return _node(
+        "influenceCondition",
+        _text("name", fact.name),
+        _node("data", data),
+        **({"refType": _BASIC[fact.key]} if fact.key in _BASIC else {}),
+    )
 
 
 def _real(value: Decimal, unit: Unit) -> Element:
@@ -194,6 +216,7 @@ def _result(document: Document, table: Table) -> Element:
         _text("description", *table.introduction, *table.notes),
         _node("data", _node("list", *(_quantity(document, table, column) for column in table.columns))),
         **({"refId": _item_id(document, table.instrument)} if table.instrument else {}),
+        **({"refType": f"tracecal_{table.stage}"} if table.stage else {}),
     )
 
 
@@ -209,14 +232,22 @@ def _quantity(document: Document, table: Table, column: Column) -> Element:
         )
         values.append(_node("si:expandedUncXMLList", *uncertainty))
     judged = table.conformity if table.conformity and table.conformity.column is column else None
+    is_line_reading = (column.key, table.columns[0].key) == ("indicated", "line")
+    basic = "basic_measuredValue" if is_line_reading else _BASIC.get(column.key)
     return _node(
         "quantity",
         _text("name", document.phrases(f"column.{column.key}")),
         _text("description", f"{column.symbol} [{column.unit.symbol or 1}]"),
         values,
         _conformity(document, judged) if judged else None,
-        refType=f"tracecal_{column.key}",
+        _application(table.application) if table.application and column is table.result else None,
+        refType=" ".join(filter(None, (f"tracecal_{column.key}", basic))),
     )
+
+
+def _application(settings: Mapping[str, Any]) -> Element:
+    data = _node("data", _node("text", _leaf("content", json.dumps(settings))))
+    return _node("measurementMetaData", _node("metaData", data, refType="tracecal_application"))
 
 
 def _conformity(document: Document, conformity: Conformity) -> Element:

@@ -1,10 +1,10 @@
 """A certificate's contents, worded and rounded once, so that the PDF and the XML cannot differ."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Literal
+from typing import Any, Literal
 
 from tracecal.lab.instruments import Instrument
 from tracecal.lab.jobs import Job
@@ -28,6 +28,7 @@ NANOMETRE = Unit("nm", r"\nano\metre")
 MILLIMETRE = Unit("mm", r"\milli\metre")
 DEGREE = Unit("°", r"\degree")
 SECOND = Unit("s", r"\second")
+MINUTE = Unit("min", r"\minute")
 HOUR = Unit("h", r"\hour")
 HERTZ = Unit("Hz", r"\hertz")
 AMPERE = Unit("A", r"\ampere")
@@ -44,6 +45,8 @@ class Fact:
     name: str
     value: str | Decimal
     unit: Unit = ONE
+    key: str = ""
+    """What it is, in any language."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,10 @@ class Table:
     instrument: str | None = None
     """Whose results these are, where the certificate has several instruments."""
     is_annex: bool = False
+    stage: Literal["as_found", "as_left"] | None = None
+    """Before or after an adjustment."""
+    application: Mapping[str, Any] | None = None
+    """For factors: what a program needs to apply them, as `formats.calibrations.own` reads it."""
 
     @property
     def result(self) -> Column:
@@ -119,6 +126,8 @@ class Findings:
     conditions: Sequence[Fact]
     tables: Sequence[Table]
     remarks: Sequence[str] = ()
+    began: datetime.date | None = None
+    """The day of the measurements as found."""
 
 
 @dataclass(frozen=True)
@@ -131,6 +140,7 @@ class Identity:
     reason: str | None = None
     same_results_as: str | None = None
     """The certificate in the other language."""
+    is_draft: bool = False
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import posixpath
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 from decimal import Decimal
 from typing import Any
 
@@ -10,6 +11,7 @@ from tracecal.formats.units import spectral_unit
 from tracecal.lab.certifying import Capability
 from tracecal.lab.spectral_jobs import SpectralJob
 from tracecal.lab.spectroradiometers import Quantity, Spectroradiometer
+from tracecal.procedures.application import application_of
 from tracecal.procedures.signals.calibration import Calibration
 from tracecal.procedures.signals.signal_units import SignalUnits
 from tracecal.reports.certificates.claims import Floor, hundredths, judge, result_column
@@ -32,20 +34,20 @@ def factor_tables(
     calibration = Calibration.from_row(results.tables["factors_structure"].to_pylist()[0])
     every_point, unit = results.tables["factors"], factor_unit(calibration.units, job.quantity, say)
     rows = every_point.filter(every_point["flag"].is_null()).to_pydict()
-    points = _wavelengths("wavelength", "λ", rows["wavelength_nm"])
+    points = wavelength_column("wavelength", "λ", rows["wavelength_nm"])
     floor = Floor.at(points, stated, job.quantity)
     if not all(map(max, rows["expanded_u"], floor.expanded_u)):
         raise ItemError(
             f"{results.name} gets no certificate, because a factor has no uncertainty. See `tracecal show`."
         )
 
-    factor, relative_u = _factors(rows, unit, floor)
+    factor, relative_u = values_with_relative_u(rows, unit, floor)
     last, conformity = relative_u, None
     to_si = _reading_to_si(calibration.units, job.quantity)
     if job.tolerance and job.tolerance.reading_limit_percent and to_si:
         last = _reading_error(rows, to_si, floor)
         conformity = judge(last, job.tolerance.reading_limit_percent, job.tolerance.decision_rule)
-    indicated = [_wavelengths("indicated", "λᵢ", rows["indicated_nm"])] if calibration.scale.applied else []
+    indicated = [wavelength_column("indicated", "λᵢ", rows["indicated_nm"])] if calibration.scale.applied else []
     yield Table(
         title=say(f"factors.{job.quantity}"),
         introduction=[
@@ -57,6 +59,7 @@ def factor_tables(
         k=hundredths(rows["k"]),
         notes=[*floor.notes(say, _percent(rows)), *_gaps(every_point.to_pydict(), say)],
         conformity=conformity,
+        application=asdict(application_of(calibration, instrument)),
     )
     low_nm, high_nm = calibration.curve.span_nm
     if high_nm - low_nm > SPARSE_NM * len(points.values):
@@ -76,19 +79,19 @@ def _curve_table(
     rows = curve.filter([nm % SPARSE_NM == 0 for nm in curve["wavelength_nm"].to_pylist()]).to_pydict()
     if not rows["factor"]:
         return
-    points = _wavelengths("wavelength", "λ", rows["wavelength_nm"])
+    points = wavelength_column("wavelength", "λ", rows["wavelength_nm"])
     floor = Floor.at(points, stated, quantity)
     yield Table(
         title=say("curve.title"),
         introduction=[say("curve.polynomial", degree=degree) if degree else say("curve.piecewise")],
-        columns=[points, *_factors(rows, unit, floor)],
+        columns=[points, *values_with_relative_u(rows, unit, floor)],
         k=hundredths(rows["k"]),
         notes=floor.notes(say, _percent(rows)),
         is_annex=True,
     )
 
 
-def _wavelengths(key: str, symbol: str, values_nm: Sequence[float]) -> Column:
+def wavelength_column(key: str, symbol: str, values_nm: Sequence[float]) -> Column:
     """To 0.01 nm, or finer where that would not tell neighbours apart. Whole nanometres stay whole."""
     printed = [as_stated(nm) for nm in values_nm]
     if any(nm % 1 for nm in printed):
@@ -101,7 +104,7 @@ def _percent(rows: Rows) -> list[float]:
     return [100 * u / factor for u, factor in zip(rows["expanded_u"], rows["factor"], strict=True)]
 
 
-def _factors(rows: Rows, unit: Unit, floor: Floor) -> tuple[Column, Column]:
+def values_with_relative_u(rows: Rows, unit: Unit, floor: Floor) -> tuple[Column, Column]:
     """The factors, and their relative expanded uncertainties."""
     least = [factor * percent / 100 for factor, percent in zip(rows["factor"], floor.expanded_u, strict=True)]
     return (
@@ -131,7 +134,7 @@ def _say_signal(
     units, corrections = calibration.units, instrument.corrections
     files = {key: posixpath.basename(name) for key, name in corrections.files.items()}
     linearity = _say_linearity(calibration, instrument, say)
-    steps = [say("signal.dark"), *linearity]
+    steps = [say("signal.dark" if all(lamp.dark for lamp in job.lamps) else "signal.own_dark"), *linearity]
     if units.per_second:
         steps.append(say("signal.per_second"))
     for lamp in job.lamps:
@@ -166,7 +169,7 @@ def _say_linearity(calibration: Calibration, instrument: Spectroradiometer, say:
 
 
 def _gaps(rows: Rows, say: Phrases) -> Iterator[str]:
-    points = _wavelengths("wavelength", "λ", rows["wavelength_nm"]).values
+    points = wavelength_column("wavelength", "λ", rows["wavelength_nm"]).values
     for flag in dict.fromkeys(filter(None, rows["flag"])):
         where = say.places(points, [other == flag for other in rows["flag"]], "nm")
         yield say("factors.gap", where=where, reason=say.get(f"flag.{flag}", flag))

@@ -17,7 +17,9 @@ CONDITIONS = {
 def stated_facts(say: Phrases, **settings: tuple[float | None, Unit]) -> list[Fact]:
     """Those of the settings that were stated."""
     return [
-        Fact(say(f"fact.{key}"), as_stated(value), unit) for key, (value, unit) in settings.items() if value is not None
+        Fact(say(f"fact.{key}"), as_stated(value), unit, key)
+        for key, (value, unit) in settings.items()
+        if value is not None
     ]
 
 
@@ -26,5 +28,5 @@ def measured_condition(say: Phrases, key: str, values: Sequence[float]) -> Fact:
     unit, place = CONDITIONS[key]
     low, high = round_at(min(values), place), round_at(max(values), place)
     return Fact(
-        say(f"fact.{key}"), low if low == high else say("format.span", low=low, high=high, unit=unit.symbol), unit
+        say(f"fact.{key}"), low if low == high else say("format.span", low=low, high=high, unit=unit.symbol), unit, key
     )

@@ -30,6 +30,9 @@
       text(accent, weight: "semibold", data.laboratory), [#own.title *#data.number*],
     ))
   },
+  foreground: if data.is_draft {
+    rotate(-50deg, text(rgb(190, 40, 30, 45), size: 100pt, weight: "bold", upper(names.draft)))
+  },
   footer: {
     set text(grey, size: 8pt)
     [#names.revision #data.revision · #data.software #h(1fr) #text(black, size: 9pt, page-of-pages)]

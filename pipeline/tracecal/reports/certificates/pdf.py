@@ -66,6 +66,7 @@ def _content(document: Document) -> dict[str, Any]:
         "decimal": say("format.decimal"),
         **{section: say.section(section) for section in ("own", "label", "heading")},
         "number": identity.number,
+        "is_draft": identity.is_draft,
         "issued_on": say.date(identity.issued_on),
         "revision": identity.revision,
         "software": f"tracecal {VERSION}",
@@ -109,7 +110,7 @@ def _cover(document: Document) -> list[list[tuple[str, str]]]:
         {
             "subject": findings.subject[0].upper() + findings.subject[1:],
             "received": say.date(job.received) if job.received else None,
-            "date": say.date(job.date),
+            "date": " – ".join(say.date(day) for day in dict.fromkeys((findings.began or job.date, job.date))),
             "site": job.site or _address(document.laboratory),
         },
     ]
@@ -161,7 +162,7 @@ def _scaled(table: Table) -> Table:
     """Moves a power of ten from very small or large results into their unit."""
     result = table.result
     size = statistics.median_low(result.values).adjusted()
-    if result.key != "factor" or -2 <= size <= 2:
+    if result.key not in ("factor", "irradiance") or -2 <= size <= 2:
         return table
     power = 3 * (size // 3)
     scaled = replace(

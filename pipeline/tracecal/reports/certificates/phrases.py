@@ -27,6 +27,9 @@ class Phrases:
         written = {name: self.number(v) if isinstance(v, float | Decimal) else v for name, v in values.items()}
         return self._templates[key].format(**written)
 
+    def has(self, key: str) -> bool:
+        return key in self._templates
+
     def get(self, key: str, fallback: str) -> str:
         return self(key) if key in self._templates else fallback
 
@@ -63,6 +66,20 @@ class Phrases:
         return self.listing(
             [self(f"format.{'point' if a == b else 'range'}", low=a, high=b, unit=unit) for a, b in ranges]
         )
+
+
+class Codes(Phrases):
+    """Keys and figures in place of sentences: what a certificate states, whatever its wording."""
+
+    def __init__(self) -> None:
+        super().__init__("en", Wordings())
+
+    def __call__(self, key: str, **values: object) -> str:
+        if key.startswith("format."):
+            return super().__call__(key, **values)
+        # Only the figures that the sentence prints count.
+        printed = {name: str(value) for name, value in sorted(values.items()) if f"{{{name}}}" in self._templates[key]}
+        return f"{key}{printed}"
 
 
 def as_stated(value: float) -> Decimal:

@@ -16,10 +16,11 @@ _ADDRESS = ("name", "address", "city", "country")
 def require_fields(name: str, laboratory: Laboratory, findings: Findings) -> None:
     """Raises one error that lists all that is missing."""
     job = findings.job
+    instruments = [item for item in findings.items if item.instrument.kind != "lamp"]
     problems = {
         "lab.toml": [*_lacking(laboratory, (*_ADDRESS, "authorised_by"))],
         job_path(name): [*_lacking(job.customer, _ADDRESS, "customer."), *_unusable(job, findings)],
-        **{f"instruments/{item.id}.toml": [*_lacking(item.instrument, ("model", "serial"))] for item in findings.items},
+        **{f"instruments/{item.id}.toml": [*_lacking(item.instrument, ("model", "serial"))] for item in instruments},
     }
     if lines := [f"\n  {file}: {', '.join(keys)}" for file, keys in problems.items() if keys]:
         rerun = ", then run `tracecal run`" if len(lines) > bool(problems["lab.toml"]) else ""
@@ -36,7 +37,7 @@ def _lacking(section: Section, keys: Sequence[str], prefix: str = "") -> Iterato
 
 
 def _unusable(job: Job, findings: Findings) -> Iterator[str]:
-    if job.received and job.received > job.date:
+    if job.received and job.received > (findings.began or job.date):
         yield f"received ({job.received} is after the job's date)"
     judged = {table.conformity.column.key for table in findings.tables if table.conformity}
     needs = {

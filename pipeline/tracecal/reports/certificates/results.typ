@@ -7,7 +7,7 @@
 
 // Symbols of quantities are set in italics (ISO 80000-1).
 #let symbols(body) = {
-  show regex("\b[UFSLMktw]\b|λ"): it => emph(it) + h(0.06em)
+  show regex("\b[UEFSLMktw]\b|λ"): it => emph(it) + h(0.06em)
   // Alone, e is also a word in Spanish.
   show regex("(error|for|de) e\b"): it => [#it.text.slice(0, -1)_e_]
   body

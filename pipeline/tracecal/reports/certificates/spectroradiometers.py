@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from tracecal.errors import ItemError
 from tracecal.lab.certifying import Capability
-from tracecal.lab.spectral_jobs import RadianceScans, SpectralJob
+from tracecal.lab.spectral_jobs import LampScans, RadianceScans, SpectralJob
 from tracecal.lab.spectroradiometers import Spectroradiometer
 from tracecal.reports.certificates.claims import Floor, hundredths, judge, result_column
 from tracecal.reports.certificates.document import (
@@ -14,6 +14,7 @@ from tracecal.reports.certificates.document import (
     DEGREE,
     HOUR,
     MILLIMETRE,
+    MINUTE,
     NANOMETRE,
     PERCENT,
     VOLT,
@@ -55,12 +56,12 @@ def findings(results: JobResults, stated: Sequence[Capability], say: Phrases) ->
         items=[Item(job.instrument, say(f"item.{instrument.kind}"), instrument)],
         procedure=say("procedure.spectroradiometer"),
         method=method,
-        setup=list(_setup(results, job, say)),
+        setup=list(_setup(job, say)),
         conditions=stated_facts(
             say, **{key: (getattr(job.ambient, key), unit) for key, (unit, _) in CONDITIONS.items()}
         ),
         tables=tables,
-        remarks=list(_beyond_scope(tables, say)),
+        remarks=[*_beyond_scope(tables, say), *_assumed_distances(results, job, say)],
     )
 
 
@@ -68,7 +69,7 @@ def _has_panel(job: SpectralJob) -> bool:
     return any(section.panel for section in job.radiance)
 
 
-def _setup(results: JobResults, job: SpectralJob, say: Phrases) -> Iterator[Fact]:
+def _setup(job: SpectralJob, say: Phrases) -> Iterator[Fact]:
     setup = job.setup
     yield from stated_facts(say, bandwidth=(setup.bandwidth_nm, NANOMETRE), field=(setup.field_of_view_deg, DEGREE))
     for key, value in (setup.model_extra or {}).items():
@@ -77,17 +78,30 @@ def _setup(results: JobResults, job: SpectralJob, say: Phrases) -> Iterator[Fact
             yield Fact(name, say("fact.yes" if value else "fact.no"))
         else:
             yield Fact(name, value if isinstance(value, str) else say.number(float(value)))
+    yield from stated_facts(say, instrument_warm_up=(job.warm_up_minutes, MINUTE))
+    for lamp in job.lamps:
+        yield from lamp_facts(say, lamp, is_named=len(job.lamps) > 1)
+
+
+def lamp_facts(say: Phrases, lamp: LampScans, *, is_named: bool) -> list[Fact]:
+    """Only what the job has recorded."""
+    facts = stated_facts(
+        say,
+        distance=(lamp.distance_mm, MILLIMETRE),
+        current=(lamp.current_a, AMPERE),
+        voltage=(lamp.voltage_v, VOLT),
+        burnt=(lamp.burn_hours, HOUR),
+        warm_up=(lamp.warm_up_minutes, MINUTE),
+        out_of_field=(lamp.out_of_field_percent if isinstance(lamp, RadianceScans) else None, PERCENT),
+    )
+    return [replace(fact, name=f"{fact.name} ({lamp.standard})") for fact in facts] if is_named else facts
+
+
+def _assumed_distances(results: JobResults, job: SpectralJob, say: Phrases) -> Iterator[str]:
     for lamp in job.lamps:
         certified = next(keys for keys in results.certificates if keys["standard"] == lamp.standard)
-        facts = stated_facts(
-            say,
-            distance=(certified.get("distance_mm") and (lamp.distance_mm or certified["distance_mm"]), MILLIMETRE),
-            current=(lamp.current_a, AMPERE),
-            voltage=(lamp.voltage_v, VOLT),
-            burnt=(lamp.burn_hours, HOUR),
-            out_of_field=(lamp.out_of_field_percent if isinstance(lamp, RadianceScans) else None, PERCENT),
-        )
-        yield from facts if len(job.lamps) == 1 else (replace(f, name=f"{f.name} ({lamp.standard})") for f in facts)
+        if lamp.distance_mm is None and certified.get("distance_mm"):
+            yield say("departure.distance_unrecorded", standard=lamp.standard, certified=certified["distance_mm"])
 
 
 def _scale_table(

@@ -187,6 +187,8 @@ def _free_name(wanted: str, suffixes: list[str], taken: set[str]) -> str:
 
 def _udunits(unit: str) -> str:
     """W/m2/nm becomes W m-2 nm-1. In UDUNITS, "per" binds no looser than a slash."""
+    if unit == "dB":
+        return "0.1 lg(re 1)"  # UDUNITS has no dB. This is its definition.
     if " per " in unit:
         return "/".join(f"({_udunits(side)})" for side in unit.split(" per ", 1))
     if not re.fullmatch(r"[A-Za-z]+(/[A-Za-z]+\d?)+", unit):

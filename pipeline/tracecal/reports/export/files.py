@@ -11,6 +11,7 @@ from tracecal.lab.folder import Folder
 from tracecal.lab.laboratory import read_laboratory
 from tracecal.reports.destination import drafted, format_of, require_outside
 from tracecal.reports.export.dataset import as_dataset
+from tracecal.reports.export.factors import parts_to_export, write_irradcal
 from tracecal.reports.export.selection import Selection
 from tracecal.reports.export.tm27 import write_tm27
 from tracecal.reports.export.workbook import write_workbook
@@ -28,10 +29,14 @@ class Exported:
 
 
 def export(lab: Path, selection: Selection, to: Path) -> Exported:
-    laboratory, suffix = read_laboratory(Folder(lab)), format_of(to, [*_WRITERS, ".spdx"])
+    laboratory, suffix = read_laboratory(Folder(lab)), format_of(to, [*_WRITERS, ".spdx", ".irradcal"])
     require_outside(to, lab, selection.reader.layout.root)
     if suffix == ".spdx":
         files, refused = write_tm27(selection, laboratory.name, to)
+    elif suffix == ".irradcal":
+        with drafted(to) as draft:
+            lost = write_irradcal(selection, draft)
+        return Exported([to], lost, [])
     else:
         with drafted(to) as draft:
             _WRITERS[suffix](selection, draft)
@@ -44,7 +49,7 @@ def _write_csv(selection: Selection, path: Path) -> None:
         raise TracecalError("a CSV file holds one table. Name one, or export to a workbook (.xlsx).")
     table = selection.first_with_rows(selection.tables or MAIN_TABLES)
     with path.open("wb") as file:
-        for n, rows in enumerate(selection.parts(table)):
+        for n, rows in enumerate(parts_to_export(selection, table)):
             pyarrow.csv.write_csv(with_text_as_text(rows), file, pyarrow.csv.WriteOptions(include_header=n == 0))
 
 

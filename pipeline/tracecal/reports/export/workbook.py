@@ -2,13 +2,14 @@
 
 import datetime
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
 from tracecal.errors import TracecalError
+from tracecal.reports.export.factors import parts_to_export
 from tracecal.reports.export.selection import EXPORTED, Selection
 
 MOST_ROWS, MOST_CHARACTERS = 1_048_575, 32_767
@@ -18,19 +19,23 @@ FIRST_YEAR = 1901
 
 
 def write_workbook(selection: Selection, path: Path) -> None:
-    import xlsxwriter
-
     counts = {table: _count(selection, table) for table in selection.tables or EXPORTED}
     if not any(counts.values()):
         raise selection.nothing(list(counts))
+    write_sheets({table: parts_to_export(selection, table) for table, count in counts.items() if count}, path)
+
+
+def write_sheets(sheets: Mapping[str, Iterator[pa.Table]], path: Path) -> None:
+    import xlsxwriter
+
     with path.open("wb") as file, xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
         formats = {
             str: book.add_format({"bold": True}),
             datetime.date: book.add_format({"num_format": "yyyy-mm-dd"}),
             datetime.datetime: book.add_format({"num_format": "yyyy-mm-dd hh:mm:ss"}),
         }
-        for table in (table for table, count in counts.items() if count):
-            _write_sheet(book.add_worksheet(table), selection.parts(table), formats)
+        for name, parts in sheets.items():
+            _write_sheet(book.add_worksheet(name), parts, formats)
 
 
 def _count(selection: Selection, table: str) -> int:

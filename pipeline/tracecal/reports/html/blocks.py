@@ -15,6 +15,7 @@ class Link:
     text: str
     path: str
     """From the report's folder."""
+    fragment: str = ""
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,11 @@ class Badge:
 
     @property
     def tone(self) -> str:
-        if self.text in ("ok", "pass"):
+        if self.text in ("ok", "pass", "in force", "valid"):
             return "good"
-        return "caution" if self.text in ("warn", "note", "soon", "inconsistent") else "bad"
+        return (
+            "caution" if self.text in ("warn", "note", "soon", "inconsistent", "replaced", "near its limit") else "bad"
+        )
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,17 @@ from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from urllib.parse import urlencode
 
 from tracecal.lab.folder import Folder
+from tracecal.lab.jobs import list_jobs
 from tracecal.lab.laboratory import Laboratory, read_laboratory
-from tracecal.reports.certificates import Issued, issued, moved
+from tracecal.reports.certificates import Issued, issued, out_of_date
 from tracecal.reports.html.blocks import Badge, Code, Link
-from tracecal.reports.html.page_files import instrument_folder, job_folder
+from tracecal.reports.html.page_files import instrument_folder, job_folder, standard_folder
 from tracecal.reports.job_instruments import instruments_in
 from tracecal.runs.reader import Reader
+from tracecal.runs.standards import Standards
 from tracecal.runs.status import Deadline, Pending, Status, lab_status
 from tracecal.store.records import Record
 
@@ -25,15 +28,25 @@ class LabState:
     reader: Reader
     status: Status
     certificates: list[Issued]
-    moved: list[Issued]
-    """Those of them whose results have moved."""
+    moved: dict[Issued, str]
+    """Those of them that are out of date, and why."""
     today: datetime.date
+    folder: Folder
 
     @classmethod
     def take(cls, lab: Path, results: Path) -> "LabState":
         laboratory, reader = read_laboratory(Folder(lab)), Reader(results)
         _withhold_incomplete(reader)
-        return cls(laboratory, reader, lab_status(lab, results), issued(results), moved(results), datetime.date.today())
+        moved = {each.certificate: each.why for each in out_of_date(results, lab, remember=True)}
+        today = datetime.date.today()
+        return cls(laboratory, reader, lab_status(lab, results), issued(results, lab), moved, today, Folder(lab))
+
+    @cached_property
+    def standards(self) -> Standards:
+        return Standards(self.folder, list_jobs(self.folder), self.reader.ledger)
+
+    def standard_link(self, name: str) -> Link | str:
+        return Link(name, f"{standard_folder(name)}/index.html") if name in self.standards.certificates else name
 
     @cached_property
     def pending(self) -> dict[str, Pending]:
@@ -79,7 +92,13 @@ class LabState:
         return self.state_of(item) in ("ok", "warn")
 
     def item_link(self, item: str) -> Link | Code:
-        return Link(item, f"{job_folder(item)}/index.html") if item in self.jobs else Code(item)
+        """A measurement is shown on its instrument's page."""
+        if item in self.jobs:
+            return Link(item, f"{job_folder(item)}/index.html")
+        instrument = self.measurements[item].instrument if item in self.measurements else None
+        if instrument is None or instrument not in self.instruments:
+            return Code(item)
+        return Link(item, f"{instrument_folder(instrument)}/index.html", urlencode({"item": item}))
 
     def instrument_link(self, name: str) -> Link | str:
         return Link(name, f"{instrument_folder(name)}/index.html") if name in self.instruments else name

@@ -33,6 +33,10 @@ def instrument_folder(name: str) -> str:
     return f"instruments/{file_name(name)}"
 
 
+def standard_folder(name: str) -> str:
+    return f"standards/{file_name(name)}"
+
+
 def stands(folder: Path, key: str) -> bool:
     stored_key, files = _read_receipt(folder)
     return stored_key == key and all((folder / name).is_file() for name in files)
@@ -72,7 +76,9 @@ def _write(path: Path, content: bytes) -> None:
 
 
 def remove_others(root: Path, kept: Collection[str]) -> None:
-    """Removes the pages of jobs and instruments that are gone."""
-    for folder in (*root.glob("jobs/*/"), *root.glob("instruments/*/")):
+    """Removes the pages of what is gone."""
+    for folder in (
+        folder for kind in ("jobs", "instruments", "standards", "products") for folder in root.glob(f"{kind}/*/")
+    ):
         if _OURS.fullmatch(folder.name) and folder.relative_to(root).as_posix() not in kept:
             shutil.rmtree(folder)

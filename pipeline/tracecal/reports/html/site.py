@@ -12,18 +12,20 @@ from tracecal.reports.html.page_files import (
     job_folder,
     put_page,
     remove_others,
+    standard_folder,
     stands,
 )
 from tracecal.reports.html.pages.instrument import instrument_key, instrument_page
 from tracecal.reports.html.pages.job import job_key, job_page
 from tracecal.reports.html.pages.overview import overview_page
+from tracecal.reports.html.pages.standard import standard_key, standard_page
 from tracecal.reports.html.rendering import INDEX, render, shared_files
 from tracecal.reports.html.spectrum_files import put_spectra
 from tracecal.runs.reader import require_results
 from tracecal.store.layout import Layout, digest
 from tracecal.version import VERSION
 
-EDITION = 2
+EDITION = 3
 """Raise it when the pages change within a version."""
 
 
@@ -42,6 +44,7 @@ def write_report(lab: Path, results: Path) -> Path:
 def _write(state: LabState, root: Path) -> None:
     subjects = {job_folder(name): (name, job_key, job_page) for name in state.jobs}
     subjects |= {instrument_folder(name): (name, instrument_key, instrument_page) for name in state.instruments}
+    subjects |= {standard_folder(name): (name, standard_key, standard_page) for name in state.standards.certificates}
     for name in state.instruments:
         put_spectra(state, name, root / instrument_folder(name))
     for folder, (name, key_of, page_of) in subjects.items():

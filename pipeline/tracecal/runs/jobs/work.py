@@ -11,9 +11,11 @@ from tracecal.errors import InputError
 from tracecal.lab.folder import Folder
 from tracecal.lab.jobs import JobEntry, job_folder
 from tracecal.lab.sections import suggestion, validate
+from tracecal.lab.standards import Certificate, InForce
+from tracecal.procedures.equipment import check_equipment, gather_equipment
 from tracecal.procedures.interface import AnyProcedure, Check, JobContext, OtherJob, Outcome
 from tracecal.procedures.registry import PROCEDURES
-from tracecal.procedures.tables import CHECKS
+from tracecal.procedures.tables import CHECKS, DEVIATIONS
 from tracecal.runs.tables import INPUTS, JOBS, TABLES
 from tracecal.runs.work import Done, Site, explain, minding_damage
 from tracecal.store.changes import Move, change_of, moves_in
@@ -30,6 +32,7 @@ class Gathered:
     procedure: AnyProcedure
     context: JobContext[Any]
     inputs: Any
+    equipment: Sequence[InForce[Certificate]]
 
     def hashes(self, records: Mapping[str, Record]) -> dict[str, str]:
         """The hash of each file, and the revision of each job that it needs."""
@@ -60,7 +63,7 @@ def gather(folder: Folder, entries: Mapping[str, JobEntry], name: str) -> Gather
         raise InputError(file.path, f'the key "procedure" {found}. {suggestion(str(kind), PROCEDURES)}')
     procedure = PROCEDURES[kind]
     context = JobContext(folder, name, validate(procedure.job, content, file.path), entries)
-    return Gathered(procedure, context, procedure.gather(context))
+    return Gathered(procedure, context, procedure.gather(context), gather_equipment(context))
 
 
 @dataclass(frozen=True)
@@ -116,11 +119,13 @@ class JobWork:
         return OtherJob(name, record.state, date, tables)
 
     def _record(self, gathered: Gathered, revision: str, outcome: Outcome) -> tuple[Record, dict[str, pa.Table]]:
-        context, checks, hashes = gathered.context, outcome.checks, gathered.hashes(self.records)
+        context, hashes = gathered.context, gathered.hashes(self.records)
+        checks = [*outcome.checks, *check_equipment(context.job, gathered.equipment)]
         instrument = self.entries[self.name].instrument
         tables = {
             **outcome.tables,
             "checks": check_rows(self.name, checks),
+            "deviations": deviation_rows(self.name, checks, [accepted.check for accepted in context.job.accepted]),
             "inputs": INPUTS.rows(
                 item=self.name,
                 path=list(hashes),
@@ -183,6 +188,19 @@ def check_rows(job: str, checks: Sequence[Check]) -> pa.Table:
     )
 
 
+def deviation_rows(job: str, checks: Sequence[Check], accepted: Sequence[str]) -> pa.Table:
+    found = [(check.name, deviation) for check in checks for deviation in check.deviations]
+    return DEVIATIONS.rows(
+        job=job,
+        check=[name for name, _ in found],
+        code=[deviation.code for _, deviation in found],
+        severity=[deviation.severity for _, deviation in found],
+        figures=[json.dumps(deviation.figures, default=float) for _, deviation in found],
+        accepted=[name in accepted for name, _ in found],
+        message=[str(deviation) for _, deviation in found],
+    )
+
+
 def with_checks(record: Record, checks: Sequence[Check]) -> Record:
     findings = sorted((check for check in checks if check.status != "pass"), key=lambda check: check.status)
     state: State = "ok" if not findings else "failed" if findings[0].status == "fail" else "warn"
@@ -191,7 +209,11 @@ def with_checks(record: Record, checks: Sequence[Check]) -> Record:
 
 def _details(context: JobContext[Any], outcome: Outcome) -> str:
     certificates = {
-        in_force.file.path: {"standard": in_force.standard, **in_force.certificate.model_dump(mode="json")}
+        in_force.file.path: {
+            "standard": in_force.standard,
+            "transfer": in_force.transfer,
+            **in_force.certificate.model_dump(mode="json"),
+        }
         for in_force in context.certificates
     }
     details = {

@@ -14,6 +14,7 @@ from tracecal.lab.sections import validate
 from tracecal.lab.spectroradiometers import Spectroradiometer
 from tracecal.lab.supplied_jobs import SUPPLIED, SuppliedJob
 from tracecal.procedures import supplied
+from tracecal.procedures.application import instrument_keys
 from tracecal.procedures.inbox.choice import Candidate, Choice
 from tracecal.procedures.inbox.inputs import Inbox
 from tracecal.procedures.inbox.settings import Settings
@@ -54,7 +55,9 @@ def from_files(request: Request) -> Source:
     if not request.instrument:
         counts = found.signal_unit == "counts/s"
         guessed = {"reading_unit": "counts"} if counts else {"kind": "scanning"}
-        instrument = settings.instrument.model_copy(update=guessed)
+        keys = instrument_keys(found.application) if found.application else {}
+        keys["corrections"] = keys.get("corrections", {}) | content["corrections"]
+        instrument = validate_kind([Spectroradiometer], content | guessed | keys, found.origin)
         settings = Settings.gather(found.sensor.serial or name, instrument, file, read)
     inputs = replace(inputs, name=Path(found.origin).name, equipment=settings.equipment)
     calibration = supplied.calibration_of(inputs, found)

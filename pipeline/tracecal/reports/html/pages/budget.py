@@ -78,7 +78,10 @@ def _budget(job: JobResults, quantity: str, instrument: str, rows: pa.Table) -> 
         "wavelength": ("the lines' deviations", "wavelength", "line_nm", "nm"),
         "sensitivity": (f"the sensitivity level of {instrument}", "sensitivity", "frequency_hz", "dB"),
     }.get(quantity, ("the factor", "factors", "wavelength_nm", "%"))
-    result = where(job.tables[table], instrument=instrument).sort_by(point)
+    if "lamp_values" in job.tables and table == "factors":
+        subject, result = "the lamp's irradiance", job.tables["lamp_values"].rename_columns({"value": "factor"})
+    else:
+        result = where(job.tables[table], instrument=instrument).sort_by(point)
     points = floats(result, point)
     axis = Axis("Frequency", "Hz", scale_for(points)) if unit == "dB" else Axis("Wavelength", "nm")
     to_unit = 100 / np.abs(floats(result, "factor")) if unit == "%" else np.ones(len(points))

@@ -15,6 +15,7 @@ from tracecal.reports.charts.model import GREY, ZERO, Axis, Chart, Panel, Series
 from tracecal.reports.html.blocks import Block, Download, Figure, Note, Section
 from tracecal.reports.html.columns import days, floats, spread, where
 from tracecal.reports.html.lab_state import LabState
+from tracecal.reports.html.pages.control_chart import control_charts
 from tracecal.reports.html.pages.lines import accuracy_rules
 from tracecal.reports.notation import number
 
@@ -92,6 +93,7 @@ def drift_section(lab: LabState, name: str, instrument: dict[str, Any]) -> Secti
     scales = [job for job, r in jobs.items() if "line_fits" in r.tables and r.is_current and job not in lab.pending]
     if len(scales) > 1:
         blocks.append(_scale(lab, scales, instrument))
+    blocks += control_charts(lab, name)
     if not histories:
         blocks.append(
             Note("Drift of the response shows once there are two good calibrations of the same quantity and set-up.")
@@ -110,7 +112,7 @@ def _histories(lab: LabState, instrument: str, jobs: list[str]) -> list[History]
         if in_db := "sensitivity" in record.tables:
             rows = where(lab.reader.rows(job, "sensitivity"), instrument=instrument).sort_by("frequency_hz")
             columns = "frequency_hz", "level_db", "expanded_u"
-        elif "curve" in record.tables:
+        elif "curve" in record.tables and "check_results" not in record.tables:
             rows, columns = lab.reader.rows(job, "curve"), ("wavelength_nm", "factor", "expanded_u")
         else:
             continue

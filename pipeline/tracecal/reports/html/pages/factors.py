@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -35,7 +36,7 @@ MOST_RANGES = 8
 def factors_section(job: JobResults) -> Section:
     if (rows := job.tables.get("factors")) is None:
         return Section("Calibration factors", [])
-    flagged = _flagged_ranges(rows)
+    flagged, job = _flagged_ranges(rows), replace(job, quantity=rows["quantity"][0].as_py())
     blocks: list[Block] = [_factors(job, rows, flagged), _table(job, rows)]
     blocks += [_flag_table(flagged)] if flagged else []
     return Section("Calibration factors", blocks if job.procedure == SUPPLIED else [*blocks, _origin(job, rows)])

@@ -12,24 +12,35 @@ from tracecal.runs.reader import JobResults
 HASH_DIGITS = 16
 _SHOWN_ELSEWHERE = (
     *("procedure", "date", "operator", "notes", "customer", "instrument", "setup", "inbox"),
-    *("maker", "model", "serial", "file", "standard", "certificate", "issued_by", "valid_from", "valid_until"),
+    *(
+        "maker",
+        "model",
+        "serial",
+        "file",
+        "transfer",
+        "standard",
+        "certificate",
+        "issued_by",
+        "valid_from",
+        "valid_until",
+    ),
 )
 
 
 def inputs_section(lab: LabState, job: JobResults) -> Section:
-    blocks: list[Block] = [_standards(job.certificates)] if job.certificates else []
+    blocks: list[Block] = [_standards(lab, job.certificates)] if job.certificates else []
     return Section("Inputs", [*blocks, _files(lab, job), _stated(job)])
 
 
-def _standards(certificates: list[dict[str, Any]]) -> Table:
+def _standards(lab: LabState, certificates: list[dict[str, Any]]) -> Table:
     headings = {
-        "standard": "Standard",
         "certificate": "Certificate",
         "issued_by": "Issued by",
         "valid_from": "Valid from",
         "valid_until": "Valid until",
     }
     columns = [Column(heading, [str(one.get(key) or "") for one in certificates]) for key, heading in headings.items()]
+    columns.insert(0, Column("Standard", [lab.standard_link(one["standard"]) for one in certificates]))
     return listing(
         "standards", "Traceability: the standards, with the certificates in force on the job's date.", columns
     )

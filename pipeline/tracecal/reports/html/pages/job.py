@@ -7,12 +7,14 @@ from tracecal.reports.html.columns import texts
 from tracecal.reports.html.lab_state import OUT_OF_DATE, LabState
 from tracecal.reports.html.pages.budget import budget_section
 from tracecal.reports.html.pages.comparison import comparison_facts, comparison_sections
+from tracecal.reports.html.pages.control_chart import check_section
 from tracecal.reports.html.pages.corrections import corrections_section
 from tracecal.reports.html.pages.factors import factors_section
 from tracecal.reports.html.pages.inputs import inputs_section
 from tracecal.reports.html.pages.lines import lines_section
 from tracecal.reports.html.pages.listings import certificate_table, identity
 from tracecal.reports.html.pages.sensitivity import sensitivity_section
+from tracecal.reports.html.pages.standard import lamp_section
 from tracecal.reports.notation import number
 from tracecal.runs.reader import JobResults
 
@@ -31,7 +33,7 @@ def job_key(lab: LabState, name: str) -> object:
     record = lab.jobs[name]
     used = [lab.item_link(path.split("/")[1]) for path in record.inputs if path.endswith("/")]
     later = [measurement.revision for measurement in lab.calibrated_by(name).values()]
-    return record, lab.pending.get(name), _certificates(lab, name), used, later
+    return record, _alarms(lab, name), _certificates(lab, name), used, later
 
 
 def job_page(lab: LabState, name: str) -> Page:
@@ -49,6 +51,8 @@ def job_page(lab: LabState, name: str) -> Page:
     sections = [
         _checks(job),
         lines_section(job),
+        check_section(job),
+        lamp_section(job),
         factors_section(job),
         corrections_section(job),
         sensitivity_section(job),
@@ -76,10 +80,14 @@ def _alarms(lab: LabState, name: str) -> list[Notice]:
     if pending := lab.pending.get(name):
         text = "The lab has changed since this job was last run. Run tracecal again before you use its results."
         alarms.append(Notice(Badge(OUT_OF_DATE), text, pending.cause.splitlines()))
-    if moved := [certificate.number for certificate in lab.moved if certificate.job == name]:
-        alarms.append(
-            Notice(Badge("moved"), f"The results have moved since certificate {', '.join(moved)} was issued.")
-        )
+    for certificate, why in lab.moved.items():
+        if certificate.job == name:
+            alarms.append(Notice(Badge("moved"), f"Certificate {certificate.number} is out of date: {why}."))
+    for concern in lab.status.concerns:
+        if concern.job == name:
+            alarms.append(
+                Notice(Badge("drift"), "This work may be nonconforming.", [f"{concern.finding}.", concern.remedy])
+            )
     return alarms
 
 
@@ -90,6 +98,7 @@ def _facts(lab: LabState, job: JobResults) -> Facts:
             ("State", Badge(lab.state_of(job.name))),
             ("Date", str(job.date)),
             ("Quantity", job.quantity or ""),
+            ("As found", lab.item_link(job.job["as_found"]) if job.job.get("as_found") else ""),
             ("Operator", job.job["operator"] or ""),
         ],
         "Customer": [

@@ -10,7 +10,8 @@ from tracecal.reports.certificates import Issued
 from tracecal.reports.html.blocks import Badge, Cell, Column, Download, Inline, Table, listing
 from tracecal.reports.html.lab_state import OUT_OF_DATE, LabState
 from tracecal.reports.job_instruments import instruments_in
-from tracecal.reports.notation import counted, printable
+from tracecal.reports.notation import counted, number, printable
+from tracecal.runs import standards
 
 MOST_ITEMS, MOST_CONCERNS = 3, 60
 
@@ -83,8 +84,31 @@ def job_table(lab: LabState, names: Collection[str]) -> Table:
 
 
 def _standing(lab: LabState, job: str) -> list[Inline]:
-    standing = (one for one in lab.certificates_of(job) if not one.replaced_by)
-    return [Badge(f"{one.number} moved") if one in lab.moved else one.number for one in standing]
+    standing = (one for one in lab.certificates_of(job) if one.stands)
+    return [Badge(f"{one.number} out of date") if one in lab.moved else one.number for one in standing]
+
+
+def _state(lab: LabState, certificate: Issued) -> Cell:
+    if certificate in lab.moved:
+        return [Badge(OUT_OF_DATE), f"{lab.moved[certificate][0].upper()}{lab.moved[certificate][1:]}."]
+    if certificate.withdrawn:
+        return [Badge("withdrawn"), certificate.withdrawn]
+    return Badge("replaced" if certificate.replaced_by else "valid")
+
+
+def drift_table(lab: LabState, found: Sequence[standards.Concern]) -> Table:
+    columns = [
+        Column("Job", [lab.item_link(one.job) for one in found]),
+        Column("Off by", [f"{number(one.off, '+.2f')} {one.unit}" for one in found], is_numeric=True),
+        Column("U", [f"{one.expanded_u:.2f} {one.unit}" for one in found], is_numeric=True),
+        Column("At", [f"{one.at:g} {one.point_unit}" for one in found], is_numeric=True),
+        Column("Customer", [one.customer or "" for one in found]),
+        Column("Certificate", [_standing(lab, one.job) for one in found]),
+        Column("Standard", [lab.standard_link(one.standard) for one in found]),
+        Column("Drift shown by", [one.certificate for one in found]),
+    ]
+    caption = "Work that may be nonconforming (ISO/IEC 17025, 7.10): a standard's drift puts it further off than its U."
+    return listing("nonconforming", f"{caption} {found[0].remedy}", columns)
 
 
 def certificate_table(lab: LabState, certificates: Sequence[Issued], caption: str) -> Table:
@@ -94,7 +118,8 @@ def certificate_table(lab: LabState, certificates: Sequence[Issued], caption: st
         Column("Job", [lab.item_link(one.job) for one in certificates]),
         Column("Replaces", [one.replaces or "" for one in certificates]),
         Column("Replaced by", [one.replaced_by or "" for one in certificates]),
-        Column("Results", [Badge("moved") if one in lab.moved else "" for one in certificates]),
+        Column("State", [_state(lab, one) for one in certificates]),
+        Column("Signed by", [one.signed_by or "" for one in certificates]),
         Column("Document", [lab.file_link("PDF", one.pdf) for one in certificates]),
         Column("Digital certificate", [lab.file_link("XML", one.xml) for one in certificates]),
     ]

@@ -21,10 +21,12 @@ from tracecal.reports.html.pages.listings import (
     certificate_table,
     concern_table,
     concerns,
+    drift_table,
     job_table,
     say_contents,
     some_items,
 )
+from tracecal.reports.html.pages.standard import standards_table
 from tracecal.reports.notation import counted
 from tracecal.reports.wording import say_move
 from tracecal.store.history import Diff, Group, changes_since, diff, last_reprocessing
@@ -41,6 +43,7 @@ def overview_page(lab: LabState) -> Page:
         Section("Last reprocessing", _reprocessing(lab, changes)),
         Section("Jobs", [job_table(lab, lab.jobs)] if lab.jobs else []),
         Section("Instruments", [_instruments(lab)] if lab.instruments else []),
+        Section("Standards", [standards_table(lab)] if lab.standards.certificates else []),
     ]
     contents = say_contents(lab.jobs, lab.measurements)
     return Page("Calibration report", "Overview", f"{contents}, as of {lab.today}", _headlines(lab, changes), sections)
@@ -54,12 +57,14 @@ def _headlines(lab: LabState, changes: Diff | None) -> list[Notice]:
         ("failed", states["failed"], "item", "failed"),
         ("stale", states["stale"], "item", "with earlier results, and inputs that cannot be read now"),
         (OUT_OF_DATE, len(lab.pending), "item", "whose inputs have changed since the last run"),
-        ("moved", len(lab.moved), "certificate", "whose results have moved"),
+        ("moved", len(lab.moved), "certificate", "out of date"),
+        ("drift", len(lab.status.concerns), "job", "that may be nonconforming, because a standard drifted"),
+        ("soon", sum(hours.is_near_limit for hours in lab.status.lamp_hours), "lamp", "near or past its burning limit"),
         ("overdue", urgencies["overdue"], "due date", "passed"),
         ("soon", urgencies["soon"], "due date", "coming up"),
         ("warn", states["warn"], "item", "with warnings"),
         ("note", beyond_u, "item", "moved by more than the stated U in the last reprocessing"),
-        ("note", len(lab.status.notices), "file", "to look at"),
+        ("note", len(lab.status.notices), "note", "to look at"),
     ]
     headlines = [Notice(Badge(word), f"{counted(count, noun)} {what}.") for word, count, noun, what in counts if count]
     return headlines or [Notice(Badge("ok"), "Everything is up to date, and nothing needs attention.")]
@@ -69,10 +74,10 @@ def _attention(lab: LabState) -> list[Block]:
     blocks: list[Block] = []
     if found := concerns(lab):
         blocks.append(concern_table(lab, found, "Failures, items that are out of date, and warnings."))
+    if lab.status.concerns:
+        blocks.append(drift_table(lab, lab.status.concerns))
     if lab.moved:
-        blocks.append(
-            certificate_table(lab, lab.moved, "Certificates whose results have moved since they were issued.")
-        )
+        blocks.append(certificate_table(lab, list(lab.moved), "Certificates that would now print something else."))
     return blocks
 
 
@@ -84,8 +89,12 @@ def _deadlines(lab: LabState) -> list[Block]:
     columns = [
         Column("Due", [str(deadline.due) for deadline in deadlines]),
         Column("What", [kinds[deadline.kind] for deadline in deadlines]),
-        Column("Name", [lab.instrument_link(d.name) if d.kind == "calibration" else d.name for d in deadlines]),
+        Column(
+            "Name",
+            [lab.instrument_link(d.name) if d.kind == "calibration" else lab.standard_link(d.name) for d in deadlines],
+        ),
         Column("Latest", [lab.item_link(d.source) if d.kind == "calibration" else d.source for d in deadlines]),
+        Column("Note", ["that calibration failed" if d.has_failed else "" for d in deadlines]),
         Column("Urgency", ["" if urgency == "later" else Badge(urgency) for urgency in urgencies]),
     ]
     return [listing("due", "When calibrations and the standards' certificates run out.", columns)]
