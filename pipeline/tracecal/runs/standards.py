@@ -93,7 +93,7 @@ class _Offset:
 class Standards:
     """From the lab as it is now, and the jobs' results as the last run left them."""
 
-    def __init__(self, folder: Folder, entries: Mapping[str, JobEntry], ledger: Ledger) -> None:
+    def __init__(self, folder: Folder, entries: Mapping[str, JobEntry], ledger: Ledger | None = None) -> None:
         self.folder, self.entries, self._ledger = folder, entries, ledger
         self.problems: dict[str, str] = {}
         """Why a standard's certificates cannot be read."""
@@ -112,7 +112,7 @@ class Standards:
 
     @cached_property
     def _records(self) -> dict[str, Any]:
-        return self._ledger.jobs()
+        return self._ledger.jobs() if self._ledger else {}
 
     def in_force(self, standard: str, date: datetime.date) -> InForce[Any] | None:
         return next((each for each in reversed(self.certificates.get(standard, [])) if each.since <= date), None)
@@ -267,7 +267,7 @@ class Standards:
 
     def _rows(self, job: str, table: str) -> list[dict[str, Any]]:
         record = self._records.get(job)
-        if record is None or record.state == "failed" or table not in record.tables:
+        if self._ledger is None or record is None or record.state == "failed" or table not in record.tables:
             return []
         return stored_rows(self._ledger, table, record).to_pylist()
 

@@ -95,7 +95,7 @@ def lab_status(lab: Path, results: Path) -> Status:
     late = (entry for entry in entries.values() if entry.date and entry.date > today)
     notices += [f"{entry.path}: its date, {entry.date}, is in the future. It gets no certificate." for entry in late]
     notices += [problem for problem in standards.problems.values() if not any(problem in f.message for f in findings)]
-    return Status(pending, up_to_date, findings, notices, deadlines(standards, stored, today), concerns, hours)
+    return Status(pending, up_to_date, findings, notices, deadlines(folder, stored, today), concerns, hours)
 
 
 def pending_jobs(lab: Path, results: Path) -> list[Pending]:
@@ -141,7 +141,7 @@ def _pending(due: Due, old: Record | None) -> Pending:
     return Pending(due.item, "job", "redo", cause_of(due.item, old, due.inputs or {}))
 
 
-def deadlines(standards: Standards, records: Mapping[str, Record], today: datetime.date) -> list[Deadline]:
+def deadlines(folder: Folder, records: Mapping[str, Record], today: datetime.date) -> list[Deadline]:
     """When each instrument's latest calibration and each standard's certificate run out, the earliest first."""
     latest: dict[str, Record] = {}
     jobs = (record for record in records.values() if record.kind == "job" and record.date)
@@ -151,7 +151,7 @@ def deadlines(standards: Standards, records: Mapping[str, Record], today: dateti
         latest |= {
             path: job for path in [*job.inputs, f"instruments/{job.instrument}.toml"] if path.startswith("instruments/")
         }
-    found, folder = [], standards.folder
+    found, standards = [], Standards(folder, list_jobs(folder))
     for name, path in folder.toml_files("instruments").items():
         with contextlib.suppress(InputError):
             months = folder.read(path).toml().get("recalibration_months", 12)
