@@ -159,3 +159,20 @@ def test_a_broken_entry_point_is_named(install):
     install("acme_reader:MISSING")
     with pytest.raises(TracecalError, match="acme_reader:MISSING"):
         run(read_export, "ACME\n")
+
+
+@pytest.mark.parametrize("place", [0, 2, 4])
+def test_frames_from_a_clock_that_was_reset_are_left_out(place):
+    lines = trios("SAM_1", [1, 2, 3, 4]).splitlines(keepends=True)
+    lines[3 + place : 3 + place] = [f"{36526 + second / 86400} 128 9 9 %\n" for second in (10, 20, 30)]  # 2000-01-01
+    log = opened("".join(lines))
+    assert (log.read(None, np.arange(4), 2, ()).counts[:, 0].tolist(), log.damaged(None)) == ([1, 2, 3, 4], 3)
+
+
+def test_a_half_written_last_row_of_conditions_waits():
+    whole = "time,temperature_c\n" + "".join(f"2026-04-01T{hour:02}:00:00,20.25\n" for hour in range(12))
+    last = "2026-04-01T12:00:00,21.75"
+    for length in range(len(last) + 1):
+        values = run(read_conditions, whole + last[:length], Dialect())["temperature_c"].values
+        assert values.tolist() == [20.25] * 12 + [21.75] * (length == len(last))
+    assert refusal(read_conditions, whole + "2026-04-01T1\n", Dialect()).line == 14

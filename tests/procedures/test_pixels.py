@@ -158,3 +158,12 @@ def test_an_error_code_alone_voids_no_detector(tmp_path):
     run(lab)
     spectra = rows(lab, "spectra")
     assert not (spectra.flag == "saturated").any()
+
+
+@pytest.mark.parametrize(
+    ("name", "wanted", "words"),
+    [("three-chips", "warn", "strong peaks at 631"), ("lines-in-angstrom", "failed", "look like angstrom")],
+)
+def test_a_scale_that_cannot_be_right_says_why(shared, tmp_path, name, wanted, words):
+    (finding,) = tracecal.run(shared / "found-files/made-up" / name, tmp_path).findings
+    assert (finding.state, words in finding.message) == (wanted, True)

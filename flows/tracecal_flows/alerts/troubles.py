@@ -12,7 +12,9 @@ import numpy as np
 
 from tracecal.lab.alerts import Alerts, duration_of
 from tracecal.lab.folder import Folder
+from tracecal.lab.jobs import list_jobs
 from tracecal.runs.recovery import open_ledger
+from tracecal.runs.standards import Standards
 from tracecal.runs.status import deadlines
 from tracecal.runs.summary import Summary
 from tracecal.runs.tables import TABLES
@@ -115,8 +117,15 @@ def _recent_times(ledger: Ledger, instrument: str) -> list[datetime.datetime]:
 
 def _due(folder: Folder, ledger: Ledger) -> Iterator[tuple[str, Trouble]]:
     today = datetime.date.today()
+    for lamp in Standards(folder, list_jobs(folder), ledger).lamp_hours(today):
+        if lamp.is_near_limit:
+            text = f"Due: the lamp {lamp.standard} has burnt for {lamp.hours:g} of its {lamp.limit:g} hours."
+            yield (
+                f"hours {lamp.standard}",
+                Trouble(text, f"the lamp {lamp.standard} is no longer due.", 1 + (lamp.hours > lamp.limit)),
+            )
     for deadline in deadlines(folder, ledger.jobs(), today):
-        if (urgency := deadline.urgency(today)) != "later":
+        if (urgency := deadline.urgency(today)) != "later" and not deadline.has_failed:
             what = f"the {deadline.kind} of {deadline.name} ({deadline.source})"
             text = f"Overdue: {what} ran out on" if urgency == "overdue" else f"Due: {what} runs out on"
             trouble = Trouble(f"{text} {deadline.due}.", f"{what} is no longer due.", 2 if urgency == "overdue" else 1)
@@ -126,9 +135,10 @@ def _due(folder: Folder, ledger: Ledger) -> Iterator[tuple[str, Trouble]]:
 def _moved(lab: Path, results: Path) -> Iterator[tuple[str, Trouble]]:
     if not (results / "certificates").is_dir():
         return
-    from tracecal.reports.certificates import moved
+    from tracecal.reports.certificates import out_of_date
 
-    for certificate in moved(results):
+    for outdated in out_of_date(results, lab, remember=True):
+        certificate = outdated.certificate
         what = f"certificate {certificate.number} ({certificate.job})"
-        text = f"Moved: the results of {what} have changed. `tracecal diff` says by how much."
+        text = f"Moved: {what} no longer states its job's results: {outdated.why.rstrip('.')}."
         yield certificate.number, Trouble(text, f"{what} is replaced, or holds again.")

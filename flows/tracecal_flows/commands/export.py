@@ -11,7 +11,7 @@ from tracecal_flows.commands.options import SOME_FAILED, Lab, Out, open_reader
 def export(
     lab: Lab,
     to: Annotated[
-        Path, typer.Option(metavar="FILE", help="A .csv, .xlsx, .nc (NetCDF), .spdx (TM-27) or .IrradCal file.")
+        Path, typer.Option(metavar="FILE", help="A .csv, .xlsx, .nc (NetCDF), .spdx (TM-27), .sb or .IrradCal file.")
     ],
     table: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Repeat it for several. Default: what the format holds.")
@@ -23,7 +23,7 @@ def export(
     scan: Annotated[str | None, typer.Option(metavar="NAME", help="Only the spectra of this name.")] = None,
     out: Out = None,
 ) -> None:
-    """Write results as CSV, a workbook, NetCDF, TM-27 or an Ocean Optics calibration."""
+    """Write results as CSV, a workbook, NetCDF, TM-27, SeaBASS or an Ocean Optics calibration."""
     from tracecal.errors import ItemError
     from tracecal.reports import export as exporting
     from tracecal_flows.printing import print_error, print_line

@@ -2,6 +2,8 @@
 
 import datetime
 import json
+import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
@@ -14,6 +16,20 @@ from tracecal_flows.printing import counted, some_of
 
 SAME_LAMP = 0.1
 """How far, relatively, the repeats of one lamp may lie apart."""
+
+
+_REFERENCE = re.compile(
+    r"(?<![a-z])(?:white(?:ref\w*)?|ref(?:erence)?s?|wr|spectralon|panel|blank|solvent)(?![a-z])", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True)
+class Ratios:
+    """Of an instrument that divides each sample by a reference."""
+
+    measures: str
+    references: Sequence[Found]
+    panels: Sequence[str]
 
 
 @dataclass
@@ -34,6 +50,10 @@ class Draft:
         self.copies[f"{folder}/{name}"] = file.path
         return name
 
+    def new_standard(self, file: Found) -> str:
+        taken = [path.split("/")[1] for path in self.texts if path.startswith("standards/")]
+        return f"standards/{folder_name(PurePosixPath(file.path).stem, taken)}"
+
     def new_job(self, name: str) -> str:
         return f"jobs/{folder_name(name, [path.split('/')[1] for path in self.texts if path.startswith('jobs/')])}"
 
@@ -43,8 +63,15 @@ def draft_lab(folder: Path) -> Draft:
     found, draft.unplaced = sort_files(folder)
     groups = group_calibrations(found, draft.unplaced)
     standards = [_standard(draft, file) for file in found if file.role == "certificate"]
+    panels = [_panel(draft, file) for file in found if file.role == "panel"]
     for instrument in Instruments(found, groups, draft.unplaced).all:
         draft.decided.append(f"instruments/{instrument.name}.toml: {instrument.serial or 'no serial number is stated'}")
+        if ratios := _ratios(instrument, has_lamp=bool(standards), panels=panels):
+            _inbox(draft, instrument, instrument.readings, [], ratios)
+            continue
+        for file in [file for file in instrument.readings if not file.is_raw]:
+            instrument.readings.remove(file)
+            draft.unplaced[file.path] = f"it is processed already, in {file.unit}. A calibration needs the raw counts."
         for group in instrument.calibrations:
             _supplied_job(draft, instrument, group)
         lamp = _lamp_scans(instrument.readings) if standards or not instrument.calibrations else []
@@ -86,9 +113,38 @@ def _supplied_job(draft: Draft, instrument: Instrument, group: Group) -> None:
     draft.decided.append(f"  {job}: its calibration of {group.date or 'unknown date'}, from {', '.join(names)}")
 
 
+def _ratios(instrument: Instrument, *, has_lamp: bool, panels: Sequence[str]) -> Ratios | None:
+    """An instrument without a calibration measures ratios if its files hold a reference, or some are named as one."""
+    lit = [file for file in instrument.readings if file.role == "measurement"]
+    kinds = Counter(file.measures for file in lit if file.measures)
+    named = [file for file in lit if not file.measures and _REFERENCE.search(file.path)]
+    named = [file for file in named if not (has_lamp and "lamp" in file.path.lower())] if len(named) < len(lit) else []
+    if instrument.calibrations or not (kinds or named) or (has_lamp and not named and any(f.lamp_level for f in lit)):
+        return None
+    is_blank = any(re.search("blank|solvent", file.path, re.IGNORECASE) for file in named)
+    return Ratios(kinds.most_common(1)[0][0] if kinds else "absorbance" if is_blank else "reflectance", named, panels)
+
+
+def _panel(draft: Draft, file: Found) -> str:
+    folder = draft.new_standard(file)
+    draft.texts[f"{folder}/certificate.toml"] = (
+        _key("kind", "reflectance-panel")
+        + _key("table", draft.copy(file, folder))
+        + _key("certificate", None, "its number, in quotes")
+        + _key("valid_from", None, "as in 2026-01-15")
+        + _key("unit", file.unit, '"1" or "%"')
+        + _key("coverage_factor", None, "of the table's uncertainty")
+    )
+    draft.decided.append(f"{folder}: {file.path} is a panel's certified reflectance")
+    draft.questions.append(
+        f"{folder}/certificate.toml needs the certificate's number and date. Then set panel under [inbox] in the "
+        "instrument's file. Until then the panel counts as 1."
+    )
+    return folder.removeprefix("standards/")
+
+
 def _standard(draft: Draft, file: Found) -> str:
-    taken = [path.split("/")[1] for path in draft.texts if path.startswith("standards/")]
-    folder = f"standards/{folder_name(PurePosixPath(file.path).stem, taken)}"
+    folder = draft.new_standard(file)
     draft.texts[f"{folder}/certificate.toml"] = (
         _key("kind", "irradiance-lamp", 'or "radiance-source"')
         + _key("table", draft.copy(file, folder))
@@ -145,16 +201,23 @@ def _lamp_job(draft: Draft, instrument: Instrument, lamp: Sequence[Found], stand
     return darks
 
 
-def _inbox(draft: Draft, instrument: Instrument, files: Sequence[Found], of_lamp: Sequence[Found]) -> None:
+def _inbox(
+    draft: Draft, instrument: Instrument, files: Sequence[Found], of_lamp: Sequence[Found], ratios: Ratios | None = None
+) -> None:
     inbox, toml = f"inbox/{instrument.name}", f"instruments/{instrument.name}.toml"
-    measurements = [file for file in files if file.role != "dark"]
-    raw = [file for file in measurements if not file.has_dark]
+    references = ratios.references if ratios else []
+    measurements = [file for file in files if file.role != "dark" and file not in references]
+    raw = [file for file in (*measurements, *references) if not file.has_dark]
     darks = [file for file in files if file.role == "dark" and (raw or file not in of_lamp)]
     for file in measurements:
         # The folders' names may hold the dates.
-        below = f"from-{file.path}" if file.path.lower().startswith("darks/") else file.path
+        below = f"from-{file.path}" if file.path.lower().startswith(("darks/", "references/")) else file.path
         draft.copies[f"{inbox}/{below}"] = file.path
     draft.copies |= {f"{inbox}/darks/{file.path}": file.path for file in darks}
+    draft.copies |= {f"{inbox}/references/{file.path}": file.path for file in references}
+    if ratios:
+        against = some_of([file.path for file in references], 3) or "the reference in each file"
+        draft.decided.append(f"  it measures {ratios.measures}, against {against}")
     draft.decided.append(f"  {inbox}: {counted(len(measurements), 'measurement')} and {counted(len(darks), 'dark')}")
     for remark in dict.fromkeys(file.remark for file in files if file.remark):
         draft.decided.append(f"  {some_of([file.path for file in files if file.remark == remark])}: {remark}")
@@ -172,7 +235,19 @@ def _inbox(draft: Draft, instrument: Instrument, files: Sequence[Found], of_lamp
         keys = ", ".join(dict.fromkeys(key for key, _ in instrument.corrections))
         draft.decided.append(f"  its files for {keys} are at hand, and switched off in {toml}")
     text += "\n[inbox]\n" + _key("dark", "darks/*" if darks else None, "the names of dark files")
-    draft.texts[toml] = text + '# integrals = ["uva", "par", "illuminance"]\n'
+    draft.texts[toml] = text + (
+        _ratio_keys(ratios, files) if ratios else '# integrals = ["uva", "par", "illuminance"]\n'
+    )
+
+
+def _ratio_keys(ratios: Ratios, files: Sequence[Found]) -> str:
+    text = _key("measures", ratios.measures, "reflectance, transmittance or absorbance")
+    text += _key("reference", "references/*" if ratios.references else None, "the names of reference files")
+    if ratios.measures == "reflectance":
+        text += "# " + _key("panel", next(iter(ratios.panels), "my-panel"), "its folder in standards/")
+    if any(file.has_detectors for file in files):
+        text += "# " + _key("splices", "match", "removes the steps between the detectors")
+    return text
 
 
 def _lacking(instrument: Instrument, files: Sequence[Found], darks: Sequence[Found], toml: str) -> list[str]:
@@ -186,7 +261,7 @@ def _lacking(instrument: Instrument, files: Sequence[Found], darks: Sequence[Fou
             file for file in files if not file.time
         ],
         f"no integration time is stated. Give integration_time_s under [inbox] in {toml}.": [
-            file for file in exports if not file.seconds and file.unit != "counts/s"
+            file for file in exports if not file.seconds and file.unit != "counts/s" and not file.measures
         ],
         f"no dark has that integration time ({missing}). Add one to inbox/{instrument.name}/darks.": without_dark,
         f"measured before the first calibration, of {first}. If that holds for them, date its job earlier.": [

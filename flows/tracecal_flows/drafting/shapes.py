@@ -28,6 +28,12 @@ def is_line_lamp(net: Array) -> bool:
     return bool(bright.mean() < 0.08 and np.count_nonzero(np.diff(bright.astype(int)) > 0) >= 3)
 
 
+def is_white_panel(value: Array, *, is_headed: object) -> bool:
+    """Reflectances that are nearly all a little under 1, or 100. Under their heading, a grey panel's count too."""
+    low, high = np.quantile(np.nan_to_num(value), [0.2, 0.9])
+    return any(high < 1.05 * full and low > (0.8 * high if is_headed else 0.85 * full) for full in (1, 100))
+
+
 def has_certified_steps(wavelength_nm: Array) -> bool:
     """A few round wavelengths in steps that widen, as calibration laboratories choose them and no instrument does."""
     steps = np.abs(np.diff(wavelength_nm))

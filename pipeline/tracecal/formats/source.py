@@ -45,9 +45,6 @@ class SourceText:
         return next((index for index in range(start, len(self.lines)) if pattern.match(self.lines[index])), None)
 
 
-Source = SourceText
-
-
 def open_source(data: bytes, name: str, dialect: Dialect) -> SourceText:
     if workbook := is_workbook(data):
         text, assumed = sheet_as_text(data, name, dialect), False

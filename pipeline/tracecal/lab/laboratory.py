@@ -4,6 +4,7 @@ from tracecal.errors import InputError
 from tracecal.lab.alerts import Alerts
 from tracecal.lab.certifying import CertificateOptions
 from tracecal.lab.folder import Folder
+from tracecal.lab.seabass import SeaBassOptions
 from tracecal.lab.sections import Section, Text, validate
 
 
@@ -26,6 +27,7 @@ class Laboratory(Section):
     """Who authorises certificates."""
     certificates: CertificateOptions = CertificateOptions()
     alerts: Alerts = Alerts()
+    seabass: SeaBassOptions = SeaBassOptions()
 
 
 def read_laboratory(folder: Folder) -> Laboratory:

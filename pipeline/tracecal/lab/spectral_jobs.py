@@ -16,7 +16,7 @@ from pydantic_core.core_schema import SerializerFunctionWrapHandler, ValidatorFu
 from tracecal.lab.jobs import Job
 from tracecal.lab.sections import NonNegative, Paths, Positive, Section, Span, Text, as_list, suggestion
 from tracecal.lab.spectroradiometers import Names, Quantity, Setup, require_whole_filter
-from tracecal.spectral.catalogue import LINES_NM
+from tracecal.spectral.catalogue import LINES_NM, look_like_angstrom
 
 COMPONENTS = (
     *("certificate", "panel", "drift", "current", "distance", "orientation", "repeatability", "dark", "resolution"),
@@ -64,7 +64,7 @@ class LineScans(Scans):
     lines_nm: Annotated[list[Positive], BeforeValidator(as_list)] = Field(default_factory=list)
     """The lines' true wavelengths, in air."""
     lamps: Names = Field(default_factory=list)
-    """In place of `lines_nm`, elements from the built-in list: Hg, Ar, Kr, Ne, Cd."""
+    """In place of `lines_nm`, elements from the built-in list: Hg, Ar, Kr, Ne, Xe, Cd."""
 
     @field_validator("lamps")
     @classmethod
@@ -78,6 +78,8 @@ class LineScans(Scans):
     def _names_lines(self) -> Self:
         if not self.lines_nm and not self.lamps:
             raise ValueError('say which lines to look for, with lines_nm = [...] or lamps = ["Hg"]')
+        if look_like_angstrom(self.lines_nm):
+            raise ValueError(f"lines_nm look like angstrom. Give them in nm, such as {self.lines_nm[0] / 10:g}")
         return self
 
 

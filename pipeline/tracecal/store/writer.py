@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from tracecal.store import checksums
+from tracecal.store.appending import Beginning
 from tracecal.store.layout import FORMAT
 from tracecal.store.parquet import FORMAT_KEY, stored_schema
 from tracecal.table_spec import REVISION, TEXT, TableSpec
@@ -23,8 +24,7 @@ _BACKLOG = threading.Semaphore(4)
 """A slow disk must hold the work back, or unwritten rows would fill the memory."""
 _SEARCHED = ("item", "instrument", "job", "date", "measured_at")
 """The columns by whose statistics a reader can skip rows."""
-_NEVER_COMPRESSED = ("value", "u", "expanded_u")
-"""In a packed table. Measured numbers do not shrink, and the attempt takes as long as the writing."""
+_MEASURED = ("value", "u", "u_random", "expanded_u")
 
 
 class TableWriter:
@@ -39,9 +39,14 @@ class TableWriter:
         self._thread: ThreadPoolExecutor | None = None
         self._open = contextlib.ExitStack()
         self._parquet: pq.ParquetWriter | None = None
+        self._beginning: Beginning | None = None
 
     def __enter__(self) -> Self:
         return self
+
+    def begin_with(self, beginning: Beginning) -> None:
+        """Before any rows are added. The old file must be one that `can_continue`."""
+        self._beginning = beginning
 
     def add(self, rows: pa.Table) -> None:
         self._waiting.append(rows)
@@ -84,8 +89,12 @@ class TableWriter:
     def _write(self, rows: pa.Table) -> None:
         if self._parquet is None:
             self._stream = self._open.enter_context(self._path.open("w+b"))
-            self._parquet = self._open.enter_context(_parquet_writer(self._stream, self._spec, rows.schema))
-        self._parquet.write_table(rows, row_group_size=4 * ROWS_PER_GROUP)
+            sink = pa.PythonFile(self._stream, "w")
+            self._parquet = self._open.enter_context(_parquet_writer(sink, self._spec, rows.schema))
+            for data in self._beginning.content() if self._beginning else ():
+                sink.write(data)
+        if len(rows) or not self._beginning:
+            self._parquet.write_table(rows, row_group_size=4 * ROWS_PER_GROUP)
 
     def _finish(self) -> None:
         if self._parquet is None:
@@ -93,6 +102,8 @@ class TableWriter:
         assert self._parquet
         self._parquet.add_key_value_metadata(_metadata(self._spec))
         self._parquet.close()
+        if self._beginning:
+            self._beginning.enter_in_footer(self._stream)
         checksum = checksums.seal(self._stream)
         self._open.close()
         self.checksum.set_result(checksum)
@@ -103,16 +114,26 @@ class TableWriter:
         self.checksum.set_exception(error)
 
 
+def can_continue(old: pq.FileMetaData, spec: TableSpec) -> bool:
+    """Whether a file has today's columns, and its revisions can be replaced in its bytes."""
+    if not old.num_row_groups or old.schema.names != stored_schema(spec).names:
+        return False
+    is_of_this_release = (old.metadata or {}).get(b"tracecal.version") == VERSION.encode()
+    return is_of_this_release and old.row_group(0).column(old.num_columns - 1).compression == "UNCOMPRESSED"
+
+
 def _parquet_writer(stream: object, spec: TableSpec, schema: pa.Schema) -> pq.ParquetWriter:
     texts = [column.name for column in (*spec.columns, REVISION) if column.type == TEXT]
-    raw = _NEVER_COMPRESSED if spec.packed else ()
+    # Sorted by byte, measured numbers shrink: their signs and exponents are much alike.
+    measured = [name for name in _MEASURED if spec.packed and name in schema.names]
     # Without Arrow's own schema in the file, dictionaries come back as the plain text that they are in Parquet.
     return pq.ParquetWriter(
         stream,
         schema,
         store_schema=False,
-        use_dictionary=[*texts, "measured_at"],
-        compression={name: "none" if name in raw else "snappy" for name in schema.names},
+        use_dictionary=[*texts, "measured_at", *["wavelength_nm"] * spec.packed],
+        use_byte_stream_split=measured,
+        compression={name: "none" if name == REVISION.name else "zstd" for name in schema.names},
         write_statistics=list(_SEARCHED),
         write_batch_size=2**14,
     )

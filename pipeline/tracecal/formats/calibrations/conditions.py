@@ -1,17 +1,22 @@
 """A table of the conditions in the field against time."""
 
+import contextlib
+import datetime
+import hashlib
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from tracecal.array_types import Times
-from tracecal.formats import read_table, seabass
+from tracecal.errors import InputError
+from tracecal.formats import seabass
 from tracecal.formats.dates import Moment, read_moment, serial_moment
 from tracecal.formats.dialect import Dialect
 from tracecal.formats.source import SourceText, open_source
 from tracecal.formats.tables.grid import Floats
+from tracecal.formats.tables.table import table_in
 
 LIMITS = {
     "temperature_c": (-90.0, 90.0),
@@ -31,6 +36,8 @@ _SEABASS = {
     "longitude_deg": ("lon", "degrees", ("east_longitude", "west_longitude")),
 }
 _SERIAL = re.compile(r"[0-9]{5}(?:[.,][0-9]+)?")
+_ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}:[0-9]{2}")
+_COMPARED_ROWS = 10
 HELD_S = 3600.0
 """The first and the last value hold this long beyond the table."""
 FURTHEST_S = 86_400.0
@@ -43,12 +50,16 @@ class Series:
     values: Floats
     utc_offset_h: float | None = None
     """How far the clock of `seconds` is ahead of UTC. None: the table names no zone."""
+    _shifted: dict[float, "Series"] = field(default_factory=dict, repr=False)
 
     def on_clock(self, utc_offset_h: float) -> "Series":
         """For times on a clock that is so far ahead of UTC. A table without a zone is taken to be on that clock."""
         if self.utc_offset_h in (None, utc_offset_h):
             return self
-        return Series(self.seconds + 3600 * (utc_offset_h - (self.utc_offset_h or 0)), self.values, utc_offset_h)
+        if utc_offset_h not in self._shifted:
+            seconds = self.seconds + 3600 * (utc_offset_h - (self.utc_offset_h or 0))
+            self._shifted[utc_offset_h] = Series(seconds, self.values, utc_offset_h)
+        return self._shifted[utc_offset_h]
 
     def at(self, times: Times) -> Floats:
         """Linear between the rows, and NaN where the table does not say."""
@@ -63,6 +74,15 @@ class Series:
         return np.where(
             apart <= np.where(inside, FURTHEST_S, HELD_S), np.interp(wanted, self.seconds, self.values), np.nan
         )
+
+    def by_day(self) -> dict[str, str]:
+        """A hash of each day's rows, with the row before and the row after them."""
+        days, starts = np.unique(self.seconds // 86_400, return_index=True)
+        rows, stops = np.column_stack([self.seconds, self.values]), [*starts[1:], len(self.seconds)]
+        return {
+            str(np.datetime64(int(day), "D")): hashlib.sha256(rows[max(start - 1, 0) : stop + 1].data).hexdigest()[:12]
+            for day, start, stop in zip(days, starts, stops, strict=False)
+        }
 
     def during(self, first: np.datetime64, last: np.datetime64) -> list[float]:
         """All that decides the values from one time to another."""
@@ -82,11 +102,37 @@ def read_conditions(data: bytes, name: str, dialect: Dialect) -> dict[str, Serie
     An empty cell is no value, and neither is a column that is absent. The relative azimuth is given from 0 to 180.
     """
     source = open_source(data, name, dialect)
+    *whole, last = source.lines
+    if source.from_workbook or not last.strip() or len(whole) < 2:
+        return _read(source)
+    # A logger may be writing its last row just now.
+    without_last = replace(source, lines=[*whole, ""])
+    if _is_cut(last, whole[-_COMPARED_ROWS:]):
+        return _read(without_last)
+    try:
+        return _read(source)
+    except InputError as error:
+        if error.line != len(source.lines):
+            raise
+    return _read(without_last)
+
+
+def _is_cut(last: str, before: Sequence[str]) -> bool:
+    """Whether its last number has fewer decimals than each of those above it, which all have as many."""
+    ends = [
+        re.search(r"[0-9][.,]([0-9]+)\s*$" if ";" in row else r"[0-9]\.([0-9]+)\s*$", row) for row in (*before, last)
+    ]
+    *above, own = (len(end[1]) if end else 0 for end in ends)
+    return len(above) == _COMPARED_ROWS and len(set(above)) == 1 and own < above[0]
+
+
+def _read(source: SourceText) -> dict[str, Series]:
+    dialect = source.dialect
     if seabass.recognises(source):
         file = seabass.read_seabass(source)
         columns = {column: _from_seabass(file, *names) for column, names in _SEABASS.items()}
         return _series(source, file.grid.indices, [read_moment(text, None) for text in file.times()], columns)
-    table = read_table(data, name, dialect, expect=["time", "date", *LIMITS, *_SHORT_NAMES.values()])
+    table = table_in(source, expect=["time", "date", *LIMITS, *_SHORT_NAMES.values()])
     clock = "date" if table.has("date") and not table.has("time") else "time"
     texts = table.texts(clock)
     if table.has("date") and clock == "time":
@@ -103,18 +149,21 @@ def read_conditions(data: bytes, name: str, dialect: Dialect) -> dict[str, Serie
 
 
 def _moment(text: str, dialect: Dialect, utc_offset_h: float | None) -> Moment:
+    if _ISO.fullmatch(text):  # Ten times as fast, for a logger's many rows.
+        with contextlib.suppress(ValueError):
+            return Moment(datetime.datetime.fromisoformat(text), None, utc_offset_h)
     moment = serial_moment(float(text.replace(",", "."))) if _SERIAL.fullmatch(text) else Moment()
     moment = moment if moment.time else read_moment(text, dialect.date_order)
     return replace(moment, utc_offset_h=utc_offset_h) if moment.utc_offset_h is None else moment
 
 
-def _from_seabass(file: seabass.SeaBass, field: str, unit: str, headers: Sequence[str]) -> Floats:
-    if not file.has(field):
+def _from_seabass(file: seabass.SeaBass, name: str, unit: str, headers: Sequence[str]) -> Floats:
+    if not file.has(name):
         stated = {file.header_number(key) for key in headers} - {file.header_number("missing")}
         return np.full(len(file.grid.indices), stated.pop() if len(stated) == 1 else np.nan)
-    if file.units[field].lower() not in ("", unit):
-        raise file.grid.source.error(f"{field} is in {file.units[field]}, but SeaBASS has it in {unit}. Convert it.")
-    return file.numbers(field)
+    if file.units[name].lower() not in ("", unit):
+        raise file.grid.source.error(f"{name} is in {file.units[name]}, but SeaBASS has it in {unit}. Convert it.")
+    return file.numbers(name)
 
 
 def _series(

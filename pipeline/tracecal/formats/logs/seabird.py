@@ -71,7 +71,7 @@ class SeaBirdLog:
     def __init__(self, stream: BinaryIO, size: int, name: str) -> None:
         self._stream, self._name = stream, name
         self._frames = {frame: _checked(run) for frame, run in _runs(stream, size).items() if run.length}
-        self._dark_steps: dict[str, Indices] = {}
+        self._known_steps: dict[tuple[_Index, FrameLayout], Indices] = {}
         if all(map(is_dark_frame, self._frames)):
             raise InputError(name, "it holds no whole HyperOCR frame with light and with the logger's date and time.")
 
@@ -87,22 +87,19 @@ class SeaBirdLog:
         own = serial_of(self._light(serial))
         return sum(index.damaged for frame, index in self._frames.items() if serial_of(frame) == own)
 
+    def sources(self, serial: str | None, pixels: int, frame_fields: tuple[int, ...]) -> Indices:
+        lights, darks, layout = self._of_sensor(serial, pixels, frame_fields)
+        steps, dark_steps = self._steps(lights, layout), self._steps(darks, layout)
+        nearest = np.where(steps > 0, _nearest(darks.times, dark_steps, lights.times, steps), -1)
+        others = _neighbours(dark_steps, np.arange(len(dark_steps)))
+        places = [lights.offsets, darks.offsets[nearest], darks.offsets[others[nearest]]]
+        return np.where((nearest >= 0)[:, None], np.array(places).T, -1)
+
     def read(self, serial: str | None, numbers: Indices, pixels: int, frame_fields: tuple[int, ...]) -> Frames:
         """Each with the dark frame nearest in time that has its integration time. One that has none is left out."""
-        frame = self._light(serial)
-        lights = self._frames[frame]
-        layout = FrameLayout(*frame_fields) if frame_fields else _usual_layout(lights.length, pixels)
-        if layout.length != lights.length or layout.pixels != pixels:
-            own = (lights.length - _BEFORE_PIXELS - _AFTER_PIXELS) // 2
-            raise InputError(self._name, f"its {frame} frames have {own} pixels, but the calibration has {pixels}.")
-        dark = next((f for f in self._frames if is_dark_frame(f) and serial_of(f) == serial_of(frame)), None)
-        if dark is None or self._frames[dark].length != layout.length:
-            raise InputError(self._name, f"it has no dark frames of {serial_of(frame)}.")
-        darks, raw = self._frames[dark], self._bytes(lights, numbers)
-        if dark not in self._dark_steps:
-            parts = np.array_split(np.arange(len(darks.offsets)), 1 + len(darks.offsets) // 1000)
-            self._dark_steps[dark] = np.concatenate([_steps(self._bytes(darks, part), layout) for part in parts])
-        steps, dark_steps = _steps(raw, layout), self._dark_steps[dark]
+        lights, darks, layout = self._of_sensor(serial, pixels, frame_fields)
+        raw = self._bytes(lights, numbers)
+        steps, dark_steps = _steps(raw, layout), self._steps(darks, layout)
         nearest = _nearest(darks.times, dark_steps, lights.times[numbers], steps)
         kept = (nearest >= 0) & (steps > 0)
         used, which = np.unique(nearest[kept], return_inverse=True)
@@ -119,6 +116,29 @@ class SeaBirdLog:
             others,
         )
 
+    def _of_sensor(
+        self, serial: str | None, pixels: int, frame_fields: tuple[int, ...]
+    ) -> tuple[_Index, _Index, FrameLayout]:
+        """Its light frames, its dark frames and their layout."""
+        frame = self._light(serial)
+        lights = self._frames[frame]
+        layout = FrameLayout(*frame_fields) if frame_fields else _usual_layout(lights.length, pixels)
+        if layout.length != lights.length or layout.pixels != pixels:
+            own = (lights.length - _BEFORE_PIXELS - _AFTER_PIXELS) // 2
+            raise InputError(self._name, f"its {frame} frames have {own} pixels, but the calibration has {pixels}.")
+        dark = next((f for f in self._frames if is_dark_frame(f) and serial_of(f) == serial_of(frame)), None)
+        if dark is None or self._frames[dark].length != layout.length:
+            raise InputError(self._name, f"it has no dark frames of {serial_of(frame)}.")
+        return lights, self._frames[dark], layout
+
+    def _steps(self, index: _Index, layout: FrameLayout) -> Indices:
+        """The integration time of each frame."""
+        if (index, layout) not in self._known_steps:
+            parts = np.array_split(np.arange(len(index.offsets)), 1 + len(index.offsets) // 1000)
+            steps = [_steps(self._bytes(index, part, checked=False), layout) for part in parts]
+            self._known_steps[index, layout] = np.concatenate(steps)
+        return self._known_steps[index, layout]
+
     def _light(self, serial: str | None) -> str:
         lights = [frame for frame in self._frames if not is_dark_frame(frame)]
         digits = re.search(r"\d+$", (serial or "").strip())
@@ -129,11 +149,12 @@ class SeaBirdLog:
             raise InputError(self._name, f"it holds the sensors {held}, and not {what}.")
         return own[0]
 
-    def _bytes(self, index: _Index, numbers: Indices) -> np.ndarray:
+    def _bytes(self, index: _Index, numbers: Indices, *, checked: bool = True) -> np.ndarray:
         raw = np.zeros((len(numbers), index.length), np.uint8)
         for row, offset in zip(raw, index.offsets[numbers], strict=True):
             self._stream.seek(offset)
-            if not _is_whole(data := self._stream.read(index.length), 0, index.length):
+            data = self._stream.read(index.length)
+            if len(data) < index.length or (checked and not _is_whole(data, 0, index.length)):
                 raise InputError(self._name, "it was rewritten while it was read. Try again.")
             row[:] = np.frombuffer(data, np.uint8)
         return raw
@@ -225,11 +246,11 @@ def _nearest(dark_times: Times, dark_steps: Indices, times: Times, steps: Indice
 
 
 def _neighbours(dark_steps: Indices, used: Indices) -> Indices:
-    """For each used dark, the next with its integration time, or the one before, or else any beside it."""
-    others = np.where(used + 1 < len(dark_steps), used + 1, used - 1)
+    """For each used dark, the one before with its integration time, or the next, or else any beside it."""
+    others = np.where(used > 0, used - 1, min(1, len(dark_steps) - 1))
     for step in np.unique(dark_steps[used]):
         alike, own = np.flatnonzero(dark_steps == step), dark_steps[used] == step
         if len(alike) > 1:
             place = np.searchsorted(alike, used[own])
-            others[own] = alike[np.where(place + 1 < len(alike), place + 1, place - 1)]
+            others[own] = alike[np.where(place > 0, place - 1, 1)]
     return others

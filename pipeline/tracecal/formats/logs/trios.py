@@ -63,6 +63,9 @@ class TriosLog:
     def damaged(self, serial: str | None) -> int:
         return self._damaged
 
+    def sources(self, serial: str | None, pixels: int, frame_fields: tuple[int, ...]) -> Indices:
+        return np.repeat(self._offsets[self._own(serial)][:, None], 3, axis=1)
+
     def read(self, serial: str | None, numbers: Indices, pixels: int, frame_fields: tuple[int, ...]) -> Frames:
         if (own := self._pixels.stop - self._pixels.start) != pixels:
             raise InputError(self._name, f"it has {own} pixels, but its calibration has {pixels}.")

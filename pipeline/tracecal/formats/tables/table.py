@@ -100,7 +100,10 @@ class Table:
 
 def read_table(data: bytes, name: str, dialect: Dialect = UNSTATED, *, expect: Sequence[str]) -> Table:
     """The table whose header holds the most of the column names in `expect`."""
-    source = open_source(data, name, dialect)
+    return table_in(open_source(data, name, dialect), expect)
+
+
+def table_in(source: SourceText, expect: Sequence[str]) -> Table:
     known = {name_of(column) for column in expect}
     layout = _find_header(source, known)
     grid = read_grid(source, layout)

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
@@ -19,7 +20,7 @@ from tracecal.procedures.spectroradiometer.tables import COEFFICIENTS
 from tracecal.procedures.spectroradiometer.verification import calibration_in_force
 from tracecal.procedures.spectroradiometer.wavelength import MeasuredScale, measure_scale
 from tracecal.spectral.catalogue import LINES_NM, companions_nm
-from tracecal.spectral.pixel_scale import NoScaleError, PixelScan, find_pixel_scale, refitted_coefficients
+from tracecal.spectral.pixel_scale import NoScaleError, PixelScale, PixelScan, find_pixel_scale, refitted_coefficients
 from tracecal.spectral.scale import fit_scale
 
 _ROUNDING_NM = 0.06  # Of wavelengths that are printed with one decimal.
@@ -30,26 +31,30 @@ _STATE_THEM = "State wavelength_coefficients under [files]"
 def inputs_and_scale(stated: Inputs, others: Mapping[str, OtherJob]) -> tuple[Inputs, MeasuredScale, list[Check]]:
     """The inputs with the other jobs' results, the job's scale, and the check of coefficients that lines gave."""
     stated, latest = replace(stated, others=others), [others[name] for name in stated.scale_jobs]
-    inputs = with_coefficients(stated, latest)
+    inputs, unexplained_nm = with_coefficients(stated, latest)
     scale = measure_scale(inputs)
-    return inputs, scale, [] if inputs is stated else [coverage(scale, latest)]
+    return inputs, scale, [] if inputs is stated else [coverage(scale, unexplained_nm, latest)]
 
 
-def with_coefficients(inputs: Inputs, latest: Iterable[OtherJob]) -> Inputs:
-    """The inputs as if the job stated the coefficients that its lines show, or else the latest lines before it."""
+def with_coefficients(inputs: Inputs, latest: Iterable[OtherJob]) -> tuple[Inputs, list[float]]:
+    """The inputs as if the job stated the coefficients that its lines show, or else the latest lines before it.
+
+    Beside them, the wavelengths of the strong peaks that its own lines' scale leaves unexplained.
+    """
     dialect = inputs.dialect
     if not awaits_scale(inputs.instrument, dialect):
-        return inputs
+        return inputs, []
     if inputs.calibrations and not inputs.lines:
-        return _stating(inputs, calibration_in_force(inputs).properties.pixel_coefficients)
+        return _stating(inputs, calibration_in_force(inputs).properties.pixel_coefficients), []
     if inputs.job.purpose == "check":
         raise InputError(inputs.path, f"a check cannot find the scale that it checks. {_STATE_THEM}.")
     if not inputs.lines:
-        return _stating(inputs, _of_latest(inputs, latest))
-    return _stating(inputs, _found(_stating(inputs, before_scale(inputs.instrument, dialect).wavelength_coefficients)))
+        return _stating(inputs, _of_latest(inputs, latest)), []
+    found = _found(_stating(inputs, before_scale(inputs.instrument, dialect).wavelength_coefficients))
+    return _stating(inputs, found.coefficients), found.unexplained_nm.tolist()
 
 
-def coverage(scale: MeasuredScale, latest: Iterable[OtherJob]) -> Check:
+def coverage(scale: MeasuredScale, unexplained_nm: list[float], latest: Iterable[OtherJob]) -> Check:
     """For a scale that lines have given, in this job or in the latest with lines."""
     if scale.scan is None:
         (job,) = latest
@@ -71,8 +76,16 @@ def coverage(scale: MeasuredScale, latest: Iterable[OtherJob]) -> Check:
             span_nm=[round(start), round(stop)],
         )
         for start, stop in ((first_nm, low_nm), (high_nm, last_nm))
-        if stop - start > _WIDEST_MARGIN * (last_nm - first_nm)
+        if stop - start > _WIDEST_MARGIN * (last_nm - first_nm) and not any(start < nm < stop for nm in unexplained_nm)
     ]
+    if unexplained_nm:
+        text = (
+            f"the strong peaks at {', '.join(f'{nm:.1f}' for nm in unexplained_nm)} nm are no line of the lamps, so "
+            "the scale may be several nm off there. Name every gas in the lamps. If the detector has several chips, "
+            "calibrate each as an instrument of its own"
+        )
+        span_nm = [math.floor(unexplained_nm[0]), math.ceil(unexplained_nm[-1])]
+        beyond.append(Deviation(text, "scale_extrapolated", "doubt", span_nm=span_nm))
     return Check.of("pixels", f"the lines put the array from {first_nm:.1f} to {last_nm:.1f} nm", warn=beyond)
 
 
@@ -121,7 +134,7 @@ def _of_latest(inputs: Inputs, latest: Iterable[OtherJob]) -> list[float]:
     return jobs[0].tables[COEFFICIENTS.name].sort_by("power")["coefficient"].to_pylist()
 
 
-def _found(inputs: Inputs) -> tuple[float, ...]:
+def _found(inputs: Inputs) -> PixelScale:
     named, with_companions = [], []
     for files in inputs.lines:
         lines_nm = [*files.section.lines_nm, *(nm for lamp in files.section.lamps for nm in LINES_NM[lamp])]
@@ -132,9 +145,9 @@ def _found(inputs: Inputs) -> tuple[float, ...]:
     # A gas's other lines explain more peaks, but where a filter leaves few, they only make a chance fit likelier.
     if any(files.section.lines_nm for files in inputs.lines):
         with contextlib.suppress(NoScaleError):
-            return find_pixel_scale(with_companions, (low_nm, high_nm)).coefficients
+            return find_pixel_scale(with_companions, (low_nm, high_nm))
     try:
-        return find_pixel_scale(named, (low_nm, high_nm)).coefficients
+        return find_pixel_scale(named, (low_nm, high_nm))
     except NoScaleError as error:
         remedy = f"Name every gas in the lamps, add a lamp, or correct rough_range_nm in {inputs.instrument_path}."
         raise InputError(inputs.path, f"the wavelengths of the pixels cannot be found: {error}. {remedy}") from None

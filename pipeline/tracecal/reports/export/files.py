@@ -12,6 +12,7 @@ from tracecal.lab.laboratory import read_laboratory
 from tracecal.reports.destination import drafted, format_of, require_outside
 from tracecal.reports.export.dataset import as_dataset
 from tracecal.reports.export.factors import parts_to_export, write_irradcal
+from tracecal.reports.export.seabass import write_seabass
 from tracecal.reports.export.selection import Selection
 from tracecal.reports.export.tm27 import write_tm27
 from tracecal.reports.export.workbook import write_workbook
@@ -29,10 +30,12 @@ class Exported:
 
 
 def export(lab: Path, selection: Selection, to: Path) -> Exported:
-    laboratory, suffix = read_laboratory(Folder(lab)), format_of(to, [*_WRITERS, ".spdx", ".irradcal"])
+    laboratory, suffix = read_laboratory(Folder(lab)), format_of(to, [*_WRITERS, ".spdx", ".irradcal", ".sb"])
     require_outside(to, lab, selection.reader.layout.root)
     if suffix == ".spdx":
         files, refused = write_tm27(selection, laboratory.name, to)
+    elif suffix == ".sb":
+        files, refused = write_seabass(selection, Folder(lab), laboratory.seabass, to), []
     elif suffix == ".irradcal":
         with drafted(to) as draft:
             lost = write_irradcal(selection, draft)
