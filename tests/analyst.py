@@ -39,7 +39,7 @@ def snapshot(results):
     for folder in sorted(results.iterdir()):
         if folder.name not in ("_tracecal", "history", "reports", "certificates"):
             frame = pd.read_parquet(folder)
-            owner = "item" if "item" in frame else "job"
+            owner = next(name for name in (["item"], ["product", "group"], ["job"]) if name[0] in frame)
             tables[folder.name] = frame.sort_values(owner, kind="stable").reset_index(drop=True)
     return tables
 

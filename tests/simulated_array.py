@@ -65,6 +65,8 @@ class RealArray:
     per_degree: float = 0.0
     """The responsivity's relative change at 900 nm. It is in proportion to the distance from 400 nm."""
     nonlinearity: float = 0.0
+    dark_drift: float = 0.0
+    """In counts: the standard deviation of the offset from one file to the next."""
     random: np.random.Generator = field(init=False)
 
     def __post_init__(self):
@@ -100,6 +102,7 @@ class RealArray:
         net = random.poisson((light + dark) * self.electrons_per_count) / self.electrons_per_count - dark
         net *= 1 + self.nonlinearity * np.minimum(net, FULL_SCALE)
         readings = net + dark + self.offset + self.read_noise * random.normal(size=net.shape)
+        readings += self.dark_drift * random.normal() if self.dark_drift else 0.0
         return readings.round().clip(0, FULL_SCALE)
 
     def write(self, path, text):
@@ -113,6 +116,11 @@ class RealArray:
 
     def instrument(self, keys="saturation = 65000", inbox=""):
         self.write("instruments/array.toml", INSTRUMENT.format(limit=self.scale_limit_nm, keys=keys, inbox=inbox))
+
+    def forget(self, *keys):
+        """Takes lines out of the instrument's file and the jobs."""
+        for file in self.root.rglob("*.toml"):
+            file.write_text("".join(line for line in file.read_text().splitlines(True) if not line.startswith(keys)))
 
     def certificate(self):
         values = np.interp(CERTIFIED_NM, FINE_NM, LAMP) * (1 + self.certificate_u * self.random.normal())

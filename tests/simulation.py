@@ -147,6 +147,7 @@ maker = "Simulated"
 model = "Array spectrometer"
 serial = "0001"
 reading_unit = "counts"
+limits.stray_light_percent = 0
 {keys}
 
 [inbox]

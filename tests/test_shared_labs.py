@@ -12,7 +12,22 @@ import tracecal
 
 
 @pytest.mark.parametrize(
-    "name", ["op003", "tartu", "pen-lamps", "maya", "ac002", "comparisons", "supplied", "field", "maya-uv", "chain"]
+    "name",
+    [
+        "op003",
+        "tartu",
+        "pen-lamps",
+        "maya",
+        "ac002",
+        "comparisons",
+        "supplied",
+        "field",
+        "maya-uv",
+        "maya-field",
+        "reflectance",
+        "water",
+        "chain",
+    ],
 )
 def test_the_expected_results_come_out(shared, tmp_path, name):
     assert tracecal.run(shared / "labs" / name, tmp_path).failed == 0

@@ -8,6 +8,7 @@ from typing import Any
 
 from tracecal.lab.laboratory import Laboratory
 from tracecal.lab.sections import Section
+from tracecal.procedures.products import kinds
 from tracecal.procedures.registry import PROCEDURES
 from tracecal.procedures.tables import REVISION
 from tracecal.runs.tables import TABLES
@@ -19,7 +20,7 @@ def toml_models() -> dict[str, type[Section]]:
     models: dict[str, type[Section]] = {"lab": Laboratory}
     for procedure in PROCEDURES.values():
         models |= {f"job.{procedure.name}": procedure.job, **procedure.schemas}
-    return models
+    return models | {f"product.{name}": kind.model for name, kind in kinds().items()}
 
 
 def generate() -> dict[str, str]:

@@ -15,7 +15,7 @@ from tracecal.paths import Place, results_folder
 from tracecal.reports.certificates import Issued, issue, issued
 from tracecal.reports.certificates.register import Register
 from tracecal.reports.html import write_report
-from tracecal.reports.notebook import UncertainSpectrum, summary_html
+from tracecal.reports.notebook import UncertainSpectra, UncertainSpectrum, summary_html
 from tracecal.runs.execution import run_directly
 from tracecal.runs.ownership import require_owner
 from tracecal.runs.reader import Reader, as_day
@@ -41,6 +41,7 @@ __all__ = [
     "Issued",
     "Results",
     "Summary",
+    "UncertainSpectra",
     "UncertainSpectrum",
     "calibrate",
     "certificate",
@@ -136,7 +137,7 @@ def read(
     file: Place,
     *,
     decimal: Literal[".", ","] | None = None,
-    date_order: Literal["dmy", "mdy"] | None = None,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
     layout: Literal["columns", "pairs", "rows", "long"] | None = None,
@@ -204,6 +205,20 @@ class Results:
         >>> results.spectrum("tungsten.csv").values.u
         """
         return UncertainSpectrum._of(load_spectrum(Reader(self.folder), item, scan))
+
+    def spectra(
+        self,
+        instrument: str | None = None,
+        since: datetime.date | str | None = None,
+        until: datetime.date | str | None = None,
+    ) -> UncertainSpectra:
+        """An instrument's scans in the order of time, with the errors that they share. None is read until it is used.
+
+        `since` and `until` are days or times on the instrument's clock, and both count.
+
+        >>> results.spectra(instrument="example", since="2026-04-01").mean().values.expanded_u
+        """
+        return UncertainSpectra(Reader(self.folder), instrument, since, until)
 
     def to_xarray(
         self,

@@ -19,7 +19,7 @@ class Column:
 
 
 REVISION = Column("revision", TEXT, "Hash of the contents of the row's inputs and of the method's version")
-ITEM = Column("item", TEXT, "A job's name, or a measurement's path from the lab's root")
+ITEM = Column("item", TEXT, "A job's name, or a measurement's or a product's path from the lab's root")
 JOB = Column("job", TEXT, "The job's name")
 INSTRUMENT = Column("instrument", TEXT, "The instrument's id")
 

@@ -1,6 +1,7 @@
 """`tracecal calibrate` and `tracecal init --from`, on simulated makers' files."""
 
 import io
+import re
 import shutil
 
 import pandas as pd
@@ -25,7 +26,8 @@ def test_calibrate_prints_what_the_inbox_stores(files, tmp_path):
     calibration, sky, dark = files
     arguments = ["--with", calibration, "--dark", dark, "--expanded-u-percent", 4]
     done = command("calibrate", sky.name, *arguments, cwd=sky.parent)
-    assert (done.returncode, done.stderr) == (0, "")
+    assert done.returncode == 0
+    assert re.fullmatch("Not included in the uncertainty: .*etalon fringes.*\n", done.stderr)
     printed = pd.read_csv(io.StringIO(done.stdout), dtype=str).astype(dict.fromkeys(NUMBERS, float))
     lab = supplied_lab(
         tmp_path / "lab",

@@ -8,7 +8,7 @@ import simulation
 import tracecal
 from analyst import rows, run, state
 from simulation import SimulatedLab, table, tungsten
-from tracecal.procedures.inbox.headers import time_in_path
+from tracecal.procedures.inbox.contents import time_in_path
 from tracecal.runs.inbox import batch_work
 from tracecal.runs.inbox import files as inbox_files
 
@@ -300,12 +300,12 @@ def test_a_hole_in_an_export_is_not_integrated_over(lab):
 def test_a_fault_in_one_exports_arithmetic_fails_it_alone(lab, monkeypatch):
     lab.job()
     first, odd, last = lab.exports(3)
-    calibrate = batch_work.calibrate
+    calibrate = batch_work.rows_of
 
     def stumble(measurements, findings):
         return 1 / 0 if odd in [each.path for each in measurements] else calibrate(measurements, findings)
 
-    monkeypatch.setattr(batch_work, "calibrate", stumble)
+    monkeypatch.setattr(batch_work, "rows_of", stumble)
     assert run(lab) == (3, 0, 1, 0)
     assert set(rows(lab, "spectra")["item"]) == set(rows(lab, "inputs", role="export")["item"]) == {first, last}
 

@@ -125,7 +125,8 @@ def test_read_takes_neither_a_calibration_nor_a_log_for_a_spectrum(tmp_path, tex
 
 def test_a_plain_table_of_factors_is_interpolated(tmp_path):
     factors = "".join(f"{x},{x * 1e-7:.6g},3\n" for x in range(400, 701, 50))
-    supplied_lab(tmp_path, {"f.csv": f"wavelength_nm,factor,U (%)\n{factors}"}, keys='unit = "uW/cm2/nm per count/s"')
+    files, keys = {"f.csv": f"wavelength_nm,factor,U (%)\n{factors}"}, 'unit = "uW/cm2/nm per count/s"'
+    supplied_lab(tmp_path, files, keys=keys, instrument="limits.stray_light_percent = 0")
     x = np.array([425.0, 510, 690])
     write_all(
         tmp_path / "inbox/own", {"a.csv": table(x, [1e3, 2e3, 3e3], date=NOON.isoformat(), integration_time_s=0.5)}
@@ -144,9 +145,9 @@ def test_each_scan_of_a_log_has_its_own_time_and_noise(tmp_path, is_newer):
     assert scans.measured_at.tolist() == [NOON + datetime.timedelta(seconds=10 * n) for n in range(60)]
     assert scans.integration_time_s.tolist() == [0.008, 0.016] * 30
     assert ratios(lab).mean() == pytest.approx(1, abs=1e-4)
-    # The sun has no light here, so that the noise is all there is.
+    # The sun has least light here, so that the scans differ by their noise alone.
     dark = rows(lab, "spectra").query("wavelength_nm < 306")
-    assert 0.8 < np.sqrt(np.mean(((dark.value - daylight(dark.wavelength_nm)) / dark.u) ** 2)) < 1.15
+    assert 0.8 < np.sqrt(np.mean(((dark.value - daylight(dark.wavelength_nm)) / dark.u_random) ** 2)) < 1.15
 
 
 def test_a_log_that_spans_a_recalibration_gets_each_in_its_time(tmp_path):
@@ -193,7 +194,8 @@ def test_a_real_sea_bird_log_works_with_the_labs_own_lamp_calibration(shared, tm
     (lab / "inbox/SAT0488").mkdir(parents=True)
     shutil.copyfile(shared / "labs/supplied/inbox/hyperocr/ship.RAW", lab / "inbox/SAT0488/ship.RAW")
     tracecal.run(lab)
-    with pytest.warns(tracecal.CalibrationWarning, match="no dark frame"):
+    # The sensor's wavelengths of 2022 are not those of this log of 2016, and the sun shows that.
+    with pytest.warns(tracecal.CalibrationWarning, match="no dark frame|1.3. nm too"):
         theirs = tracecal.calibrate(lab / "inbox/SAT0488/ship.RAW", list(job.parent.glob("*RADCAL*")))
     own, theirs = (each.query("450 < wavelength_nm < 750").value.tolist() for each in (rows(lab, "spectra"), theirs))
     assert own == pytest.approx(theirs, rel=0.005)

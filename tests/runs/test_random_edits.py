@@ -35,6 +35,8 @@ class EditedLab(RuleBasedStateMachine):
         self.instrument = self.tick()
         self.lab.instrument(inbox=f'integrals = ["par"]\nbetween = "{"interpolate" if interpolate else "latest"}"')
         self.certificates[-1] = ("A", self.tick())
+        self.lab.write("products/mean.toml", 'kind = "mean"\ninstrument = "array"\nevery = "20d"')
+        self.lab.write("products/dose.toml", 'kind = "dose"\ninstrument = "array"\nevery = "1mo"')
         self.write_job(0)
         self.write_exports([5, 20, 25, 40, 70])
         self.check()
@@ -52,7 +54,10 @@ class EditedLab(RuleBasedStateMachine):
 
     def write_exports(self, days):
         for day in days:
-            self.exports[self.lab.export(f"{self.tick()}.csv", date(day))] = (day, self.clock)
+            self.exports[self.lab.export(f"{self.tick()}.csv", f"{date(day)}T{self.clock % 24:02d}:30")] = (
+                day,
+                self.clock,
+            )
 
     @rule(day=DAYS)
     def add_or_repeat_a_job(self, day):
@@ -121,7 +126,9 @@ class EditedLab(RuleBasedStateMachine):
         for item, (day, version) in self.exports.items():
             earlier, later = max(d for d in self.jobs if d <= day), min((d for d in self.jobs if d > day), default=None)
             between = self.interpolate and later and earlier != day
-            found[item] = (version, of_job(earlier), (between and of_job(later)) or None)
+            history = [] if between else [of_job(d) for d in sorted(self.jobs) if d < earlier][-3:]
+            found[item] = (version, of_job(earlier), (between and of_job(later)) or None, history)
+        found |= dict.fromkeys(("mean", "dose"), tuple(found[item] for item in sorted(self.exports)))
         return found
 
     def check(self, count=True):

@@ -10,7 +10,7 @@ PIXEL = np.arange(len(GRID_NM))
 OFFSET = PIXEL - PIXEL[:, None]
 LINE = np.where(np.abs(OFFSET) <= 3, np.exp(-(OFFSET**2) / 2), 0)
 SCATTER = np.where(np.abs(OFFSET) > 3, 2e-3 * np.exp(-np.abs(OFFSET - 10) / 30), 0)
-LSF = LINE + SCATTER * LINE.sum(axis=1, keepdims=True)
+LSF = LINE + SCATTER * LINE.sum(axis=0, keepdims=True)
 
 
 def true_spectrum(wavelength_nm):
@@ -110,9 +110,9 @@ def test_a_real_matrix_is_inverted_as_zong_prescribes(shared):
     )
     truth = 0.01 + np.exp(-(((np.arange(255) - 120) / 40) ** 2))
     measured = truth.copy()
-    for pixel, row in enumerate(lsf.clip(0)):
+    for pixel, line in enumerate(lsf.clip(0).T):
         in_band = np.abs(np.arange(255) - pixel) <= 3
-        measured[pixel] += row[~in_band] @ truth[~in_band] / row[in_band].sum()
+        measured += truth[pixel] * line * ~in_band / line[in_band].sum()
     assert_allclose(StrayLight(lsf, u).apply(measured), truth, rtol=1e-10)
 
 
@@ -131,7 +131,7 @@ def test_a_signal_of_the_wrong_size_is_refused(correction):
         (lambda: StrayLight(LSF, LSF[1:]), "its uncertainties have"),
         (lambda: StrayLight(LSF, -LSF), "negative"),
         (lambda: StrayLight(LSF * np.nan), "not a number"),
-        (lambda: StrayLight(SCATTER), "row 1 .* no signal at its own pixel"),
+        (lambda: StrayLight(SCATTER), "column 1 .* no signal at its own pixel"),
         (lambda: StrayLight(LSF[::-1]), "do not peak"),
         (lambda: StrayLight(np.eye(8) + np.eye(8, k=4) + np.eye(8, k=-4) * 0.999), "magnify noise"),
     ],

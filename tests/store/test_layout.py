@@ -20,6 +20,7 @@ def test_every_reader_sees_every_row_once_with_all_its_columns(tmp_path):
     for name, spec in TABLES.items():
         pattern, frame = f"{lab.root}/results/{name}/**/*.parquet", rows(lab, name)
         assert list(frame) == [*spec.schema.names, "revision"]
+        assert all(path.is_file() for path in (lab.root / "results" / name).iterdir()), "Spark reads no subfolder"
         assert frame.revision.str.len().eq(32).all()
         assert duckdb.read_parquet(pattern).shape == pl.read_parquet(pattern).shape == frame.shape
 
@@ -34,6 +35,6 @@ def test_a_file_holds_one_instrument_and_month_and_grows_with_each_run(lab):
     for file in files:
         times = file.metadata.row_group(0).column(file.schema.names.index("measured_at")).statistics
         assert times.min.month == times.max.month
-        assert file.metadata.metadata[b"tracecal.format"] == b"2"
+        assert file.metadata.metadata[b"tracecal.format"] == b"3"
         assert list(json.loads(file.metadata.metadata[b"tracecal.columns"])) == file.schema.names
         file.close()

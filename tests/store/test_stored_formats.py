@@ -91,13 +91,21 @@ def test_every_table_the_history_and_the_correlations_open_and_nothing_is_writte
     assert tracecal.report(stored).is_file()
 
 
-def test_migrating_changes_no_row_and_leaves_the_history_as_it_is(stored):
-    before, history = snapshot(stored / "results"), contents(stored / "results/history")
+def history_rows(results):
+    return {path: pd.read_parquet(path) for path in (results / "history").rglob("*.parquet")}
+
+
+def test_migrating_changes_no_row_and_gives_each_table_and_its_history_one_schema(stored):
+    before, history = snapshot(stored / "results"), history_rows(stored / "results")
     migrate(stored, stored / "results")
     assert not (stored / "results/_tracecal/ledger.json").exists()
     assert_whole(snapshot(stored / "results"), before)
-    assert contents(stored / "results/history") == history
-    assert tracecal.verify(stored).without_checksum in (0, len(history))
+    for path, old in history.items():
+        pd.testing.assert_frame_equal(pd.read_parquet(path)[old.columns], old)
+        assert (
+            path.parent.name not in TABLES or list(pd.read_parquet(path))[:-1] == TABLES[path.parent.name].schema.names
+        )
+    assert not [path for name in TABLES for path in (stored / "results" / name).iterdir() if path.is_dir()]
     for name, spec in TABLES.items():
         pattern = f"{stored}/results/{name}/**/*.parquet"
         assert duckdb.read_parquet(pattern).columns == pl.read_parquet(pattern).columns

@@ -18,8 +18,7 @@ from tracecal.formats.logs import is_log, open_log
 from tracecal.formats.source import open_source
 from tracecal.formats.units import RATIO_UNITS, spectral_unit
 from tracecal.lab.folder import File, is_litter, is_misnamed, read_file
-from tracecal.procedures.inbox.contents import FACTOR_HEADINGS
-from tracecal.procedures.inbox.headers import time_in_path
+from tracecal.procedures.inbox.contents import FACTOR_HEADINGS, time_in_path
 from tracecal.procedures.signals import scans
 from tracecal.spectral.chain.dark import relief
 from tracecal_flows.drafting import shapes

@@ -1,6 +1,7 @@
 """`instruments/<id>.toml` of a spectroradiometer."""
 
 import difflib
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
@@ -48,6 +49,8 @@ class OwnBand(Section):
     """A table of wavelength and weight."""
     unit: Text | None = None
     """The unit of the weighted integral of an irradiance, if it is not W/m2."""
+    mean: bool = False
+    """Gives the weighted mean in place of the integral. The bands of a reflectance are always means."""
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -70,6 +73,18 @@ class Site(Section):
 class InboxOptions(Section):
     """`[inbox]`: how the instrument's everyday exports are calibrated."""
 
+    measures: Literal["reflectance", "transmittance", "absorbance"] | None = None
+    """Each sample is divided by a reference, and needs no calibration. Default: irradiance or radiance."""
+    reference: Names = Field(default_factory=list)
+    """Patterns for the names of reference files, such as "*white*", for exports that hold no reference."""
+    reference_max_age_hours: Positive = 8.0
+    """A sample warns if its nearest reference is further from it in time."""
+    panel: Text | None = None
+    """The standard that the reference is a reading of. Without one, its reflectance counts as 1."""
+    splices: Literal["keep", "match"] = "keep"
+    """Whether to remove the steps where the instrument's detectors meet. They are in the uncertainty either way."""
+    join: Text | None = None
+    """Makes one spectrum from several exposures: "folder", or a regular expression whose first group names them."""
     dark: Names = Field(default_factory=list)
     """Patterns for the names of dark files, such as "*dark*". Without them, exports count as corrected."""
     dark_max_age_hours: Positive = 168.0
@@ -99,17 +114,25 @@ class InboxOptions(Section):
     integrals: Names = Field(default_factory=list)
     """The built-in bands to integrate: total, uvb, uva, par, erythemal, illuminance."""
     bands: dict[str, OwnBand] = Field(default_factory=dict)
+    responses: Text | None = None
+    """A table with a column for each band, plain or in SeaBASS format. Each band's weighted mean is given."""
+    normalised_differences: dict[str, Annotated[list[Text], Field(min_length=2, max_length=2)]] = Field(
+        default_factory=dict
+    )
+    """(a - b) / (a + b) of two bands, such as { ndvi = ["nir", "red"] }."""
     derived: Names = Field(default_factory=list)
     """Colour and light quantities, such as "cct" and "melanopic_edi", or the ratio of two bands, such as "uvb/uva"."""
     source: Literal["sun"] | None = None
-    """With "sun", light below 290 nm counts as zero in the integrals."""
+    """With "sun", the level below 290 nm is subtracted as stray light, and the sun's lines check the scale."""
 
     @model_validator(mode="after")
     def _known_bands(self) -> Self:
         for name in self.derived:
             if name not in QUANTITIES and not bands_of_ratio(name):
                 raise ValueError(f'"{name}" is an unknown quantity. {suggestion(name, QUANTITIES)}')
-        for name in [*self.integrals, *(band for ratio in self.derived for band in bands_of_ratio(ratio) or ())]:
+        pairs = [*filter(None, map(bands_of_ratio, self.derived)), *self.normalised_differences.values()]
+        # The bands of `responses` are known only once that file is read.
+        for name in [*self.integrals, *(band for pair in pairs if not self.responses for band in pair)]:
             if name not in BANDS and name not in self.bands:
                 raise ValueError(f'"{name}" is an unknown band. {suggestion(name, [*BANDS, *self.bands])}')
         if taken := [name for name in self.bands if name in BANDS]:
@@ -117,9 +140,30 @@ class InboxOptions(Section):
         return self
 
     @model_validator(mode="after")
+    def _suits_its_quantity(self) -> Self:
+        if not self.measures and (self.reference or self.panel):
+            raise ValueError('reference and panel need measures = "reflectance", "transmittance" or "absorbance"')
+        of_light = [name for name in (*self.integrals, *self.derived) if name in BANDS or name in QUANTITIES]
+        if self.measures and of_light:
+            raise ValueError(f'"{of_light[0]}" is a quantity of light. For a {self.measures}, give bands or responses')
+        if self.measures and self.join:
+            raise ValueError("join is for irradiance and radiance. A sample is divided by its reference as it is")
+        require_grouping("join", self.join)
+        return self
+
+    @model_validator(mode="after")
     def _whole_filter(self) -> Self:
         require_whole_filter(self.filter, self.filter_cutoff_nm, self.blind_nm)
         return self
+
+
+def require_grouping(key: str, pattern: str | None) -> None:
+    try:
+        groups = 1 if pattern in (None, "folder") else re.compile(str(pattern)).groups
+    except re.error as error:
+        raise ValueError(f"{key} is no regular expression ({error})") from None
+    if not groups:
+        raise ValueError(f"{key} should be \"folder\", or a regular expression with a group, such as '(.+)-\\d+'")
 
 
 def require_whole_filter(files: list[str], cutoff_nm: float | None, blind_nm: list[float] | None) -> None:
@@ -162,6 +206,27 @@ class Corrections(Section):
         return {key: name for key, name in named.items() if name and (key, name) != ("nonlinearity", OWN_EXPOSURES)}
 
 
+class Limits(Section):
+    """`[limits]`: the largest error of each effect that is not corrected. 0 says that the instrument has none."""
+
+    cosine_percent: NonNegative | None = None
+    """The collector's departure from the cosine law."""
+    nonlinearity_percent: NonNegative | None = None
+    """The detector's departure from linearity."""
+    temperature_percent: NonNegative | None = None
+    """The change of the responsivity over the temperatures of use."""
+    stability_percent: NonNegative | None = None
+    """The change of the responsivity between two calibrations."""
+    stray_light_percent: NonNegative | None = None
+    """The stray light on a pixel, as a share of the mean signal. Default for an array: 1."""
+    second_order_percent: NonNegative | None = None
+    """Light of half the wavelength that the grating sends to a point."""
+    etalon_percent: NonNegative | None = None
+    """Fringes in the detector's response that move with its temperature."""
+    polarisation_percent: NonNegative | None = None
+    """The response to the light's polarisation."""
+
+
 class Spectroradiometer(Instrument):
     """`instruments/<id>.toml` of a spectroradiometer."""
 
@@ -196,7 +261,10 @@ class Spectroradiometer(Instrument):
     """Coefficients in ascending powers: linear = net / polynomial(net)."""
     out_of_field_limit_percent: NonNegative | None = None
     """The largest allowed response to light from outside the field of view."""
+    medium: Literal["air", "water"] | None = None
+    """Where the sensor is used. In water, a supplied calibration's immersion factors apply."""
     corrections: Corrections = Corrections()
+    limits: Limits = Limits()
     inbox: InboxOptions = InboxOptions()
     files: FileOptions = FileOptions()
 

@@ -23,7 +23,7 @@ from tracecal.procedures.signals.signal_units import COUNTS, SignalUnits
 from tracecal.procedures.signals.tables import CURVE, FACTORS, FACTORS_STRUCTURE, flag_column
 from tracecal.procedures.tables import BUDGET, budget_rows, uncertainty_columns
 from tracecal.spectral import chain
-from tracecal.spectral.chain.detector import Detector
+from tracecal.spectral.chain.detector import Coefficient, Detector
 from tracecal.spectral.chain.readings import Conditions, Readings
 from tracecal.spectral.chain.signal import Flag
 from tracecal.spectral.chain.temperature import correct_temperature
@@ -72,10 +72,11 @@ def calibration_of(inputs: Inputs, supplied: Supplied) -> Calibration:
     if job.ambient.temperature_c is not None:
         properties = replace(properties, temperature_c=job.ambient.temperature_c)
     relative_u = _relative_u(supplied, x, job.expanded_u_percent)
-    value = np.where(supplied.factor > 0, supplied.factor, np.nan)
-    factor = common(value, np.nan_to_num(value * (0.0 if relative_u is None else relative_u)), "certificate", key=key)
-    if supplied.wavelength_nm is not None:
-        factor = factor / _at_its_temperature(inputs, x, properties, key)
+    value = np.where(supplied.factor > 0, supplied.factor * _immersion(supplied, equipment), np.nan)
+    factor = _with_errors(value, np.zeros(len(x)) if relative_u is None else relative_u, supplied, x, key)
+    if supplied.wavelength_nm is not None and (thermal := equipment.with_serial(properties.serial).thermal(x)):
+        properties = replace(properties, thermal=tuple(thermal.value.tolist()))
+        factor = factor / _at_its_temperature(thermal, properties.temperature_c, job.ambient.temperature_u_c, key)
     per_second = supplied.signal_unit == "counts/s" and instrument.reading_unit != "counts/s"
     units = SignalUnits(supplied.origin, COUNTS if per_second else supplied.signal_unit, per_second, None, None, None)
     corrects = instrument.corrections.nonlinearity or instrument.nonlinearity
@@ -107,19 +108,48 @@ def _relative_u(supplied: Supplied, x: Array, stated_percent: float | None) -> A
     return np.interp(x, x[known], own[known]) if known.any() else None
 
 
-def _at_its_temperature(inputs: Inputs, x: Array, properties: Properties, key: str) -> Uncertain | float:
+def _immersion(supplied: Supplied, equipment: Equipment) -> Array | float:
+    medium = equipment.instrument.medium
+    if supplied.is_for_water and medium == "air":
+        cause = f'it is the calibration for use in water, but {equipment.path} has medium = "air". Use the one for air.'
+        raise InputError(supplied.origin, cause)
+    return supplied.immersion if medium == "water" and supplied.immersion is not None else 1.0
+
+
+def _with_errors(value: Array, relative_u: Array, supplied: Supplied, x: Array, key: str) -> Uncertain:
+    """A lamp or a panel that the file names is one source in all the calibrations that name it."""
+    parts = [np.interp(x, own.wavelength_nm, own.relative_u) for own in supplied.standards]
+    named = np.sqrt(sum((part**2 for part in parts), np.zeros(len(x))))
+    share = np.divide(relative_u, named, out=np.ones(len(x)), where=named > relative_u)
+    factor = common(value, np.nan_to_num(value) * np.sqrt((relative_u**2 - named**2).clip(0)), "certificate", key=key)
+    for own, part in zip(supplied.standards, parts, strict=True):
+        name = "panel" if own.kind == "panel" else "certificate"
+        factor = factor + common(0.0, 1.0, name, key=f"{own.kind}/{own.id}") * (np.nan_to_num(value) * part * share)
+    return factor
+
+
+def _at_its_temperature(thermal: Coefficient, temperature_c: float | None, u_c: float, key: str) -> Uncertain | float:
     """One, with the error that the uncertainty of the calibration's temperature gives."""
-    thermal, job = inputs.equipment.with_serial(properties.serial).thermal(x), inputs.job
-    if properties.temperature_c is None or thermal is None:
+    if temperature_c is None:
         return 1.0
-    detector = Detector(x, thermal=thermal, calibration_c=properties.temperature_c)
-    conditions = Conditions(np.array([properties.temperature_c]), np.array([job.ambient.temperature_u_c]))
-    readings = Readings(np.ones((1, len(x))), np.ones(1), conditions=conditions)
-    return chain.run([correct_temperature], readings, detector).uncertain({"source": key})
+    detector = Detector(thermal.wavelength_nm, thermal=thermal, calibration_c=temperature_c)
+    conditions = Conditions(np.array([temperature_c]), np.array([u_c]))
+    readings = Readings(np.ones((1, len(thermal.value))), np.ones(1), conditions=conditions)
+    return chain.run([correct_temperature], readings, detector).of_source(key)
 
 
 def _cautions(supplied: Supplied, instrument: Spectroradiometer, *, has_uncertainty: bool) -> list[str]:
     cautions, corrections = list(supplied.cautions), instrument.corrections
+    if instrument.medium is None and supplied.immersion is not None:
+        most = float(np.nanmedian(supplied.immersion))
+        cautions.append(
+            f"{supplied.origin} has immersion factors of about {most:.2f} for water, which were not applied. "
+            'Give medium = "water" or "air" in the instrument\'s file'
+        )
+    if instrument.medium is None and supplied.is_for_water:
+        cautions.append(f'{supplied.origin} is for use in water. If the sensor is in water, give medium = "water"')
+    if instrument.medium == "water" and supplied.immersion is None and not supplied.is_for_water:
+        cautions.append(f"the sensor is in water, but {supplied.origin} has no immersion factors, and is used as it is")
     if not has_uncertainty:
         cautions.append(
             f"{supplied.origin} states no uncertainty, so u is null. Give expanded_u_percent (--expanded-u-percent)"
@@ -181,7 +211,7 @@ def _tables(inputs: Inputs, supplied: Supplied, calibration: Calibration) -> dic
 PROCEDURE = Procedure(
     name=SUPPLIED,
     title="A calibration supplied by the maker or by another laboratory",
-    version=1,
+    version=2,
     job=SuppliedJob,
     gather=gather,
     evaluate=evaluate,

@@ -43,6 +43,15 @@ class UncertainSpectrum(uncertain.UncertainSpectrum):
         return self._picture()._repr_png_()
 
 
+class UncertainSpectra(uncertain.UncertainSpectra):
+    """Many scans. It has a length, and gives each as an `UncertainSpectrum` by its place or in a loop.
+
+    >>> [spectrum.unit for spectrum in results.spectra("example")]
+    """
+
+    _spectrum = UncertainSpectrum
+
+
 def summary_html(reader: Reader) -> str:
     """The latest jobs, and how many measurements each instrument has."""
 

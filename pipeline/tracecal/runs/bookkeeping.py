@@ -1,5 +1,6 @@
 """Keeps the tables and the ledger in step, and writes the tables that come from the ledger."""
 
+import contextlib
 import datetime
 import re
 from collections.abc import Collection, Iterator, Sequence
@@ -12,9 +13,9 @@ from tracecal.runs.tables import ITEMS, TABLES
 from tracecal.store import retiring
 from tracecal.store.changes import CHANGES, Change, Move
 from tracecal.store.integrity import Inspection, inspect, read_suspects
-from tracecal.store.layout import EMPTY, PRIVATE, history_name, signature_of
+from tracecal.store.layout import EMPTY, HISTORY, PRIVATE, history_name, signature_of
 from tracecal.store.ledger import Ledger
-from tracecal.store.parquet import TableFile, stamped_format, stored_schema, with_revision
+from tracecal.store.parquet import DamagedError, TableFile, stamped_format, stored_schema, with_revision
 from tracecal.store.records import Stored
 from tracecal.store.transaction import Staged
 
@@ -64,15 +65,41 @@ def stage_upgrades(ledger: Ledger) -> Iterator[Staged]:
             if (page := page_in(path)) is not None:
                 ledger.changed_pages.add(page)
                 continue
-            with TableFile(ledger.layout.root / path, spec, stored.checksum).opened() as file:
-                if file.checksum and file.columns == columns:
-                    continue
-                staged = Staged(ledger.layout)
-                with staged.writer(path, spec) as writer:
-                    for index in range(file.chunk_count):
-                        writer.add(file.chunk(index))
-            yield staged
+            yield from _upgraded(ledger, path, TableFile(ledger.layout.root / path, spec, stored.checksum))
         ledger.put_note(note, columns)
+
+
+def stage_history_upgrades(ledger: Ledger) -> Iterator[Staged]:
+    """The same for the history, where a reader would take its columns from the oldest file. A damaged one stays."""
+    for name, spec in TABLES.items():
+        note, columns = f"columns of {HISTORY}/{name}", stored_schema(spec).names
+        for path in ledger.layout.files(f"{HISTORY}/{name}") if ledger.note(note) != columns else ():
+            with contextlib.suppress(DamagedError):
+                yield from _upgraded(ledger, path, TableFile(ledger.layout.root / path, spec))
+        ledger.put_note(note, columns)
+
+
+def _upgraded(ledger: Ledger, path: str, old: TableFile) -> Iterator[Staged]:
+    with old.opened() as file:
+        if file.checksum and file.columns == stored_schema(old.spec).names:
+            return
+        staged = Staged(ledger.layout)
+        with staged.writer(path, old.spec) as writer:
+            for index in range(file.chunk_count):
+                writer.add(file.chunk(index))
+    yield staged
+
+
+def leave_subfolders(staged: Staged, ledger: Ledger) -> None:
+    """Formats 1 and 2 kept each instrument's files in a subfolder of the table, where Spark does not look."""
+    nested = {path: file for table in TABLES for path, file in ledger.files(table).items() if path.count("/") > 1}
+    for path, stored in nested.items():
+        table, _, name = path.partition("/")
+        staged.copy(path, flat := f"{table}/{name.replace('/', '-')}")
+        staged.checksums[flat] = str(stored.checksum)
+        staged.deletions.append(path)
+    for name in {path.partition("/")[2] for path in nested}:
+        ledger.put({item: r._replace(file=name.replace("/", "-")) for item, r in ledger.records_in([name]).items()})
 
 
 def page_in(path: str) -> int | None:

@@ -20,7 +20,7 @@ def count_omissions(file: TableFile) -> dict[str, dict[str, int]]:
     counts: dict[str, Counter[str]] = {}
     for rows in file.chunks(["job", "noise_u", "left_out"]):
         for job, lacking in zip(rows["job"].to_pylist(), omissions_of(rows), strict=True):
-            (counts.get(job) or counts.setdefault(job, Counter())).update(lacking)
+            (counts.get(job or "") or counts.setdefault(job or "", Counter())).update(lacking)
     return {job: dict(lacking) for job, lacking in counts.items()}
 
 

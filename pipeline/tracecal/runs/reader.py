@@ -17,6 +17,7 @@ from tracecal.errors import ItemError, TracecalError
 from tracecal.lab.sections import suggestion
 from tracecal.runs.bookkeeping import inspect_all
 from tracecal.runs.omissions import SUMMARISED, count_omissions, say_omissions
+from tracecal.runs.products.definitions import name_of
 from tracecal.runs.recovery import open_ledger
 from tracecal.runs.recovery import require_results as require_results
 from tracecal.runs.tables import ITEMS, TABLES
@@ -108,13 +109,13 @@ class Reader:
     def read(self, table: str, file: str, columns: Sequence[str] | None = None) -> pa.Table:
         """All rows of one file of a table. A record's `file` is such a name."""
         try:
-            return self._file(table, file).read(columns)
+            return self.file(table, file).read(columns)
         except DamagedError:
             # A run may have replaced it just now.
             self._await_commit()
-            return self._file(table, file).read(columns)
+            return self.file(table, file).read(columns)
 
-    def _file(self, table: str, file: str) -> TableFile:
+    def file(self, table: str, file: str) -> TableFile:
         stored = self.ledger.files_at([path := f"{table}/{file}"]).get(path)
         return TableFile(self.layout.root / path, TABLES[table], stored.checksum if stored else None)
 
@@ -130,11 +131,14 @@ class Reader:
                 return matches[0]
         others = self.ledger.sample(30) if "/" in wanted else self.ledger.jobs()
         alike = [item for item, record in others.items() if kind in (None, record.kind)][:30]
-        raise TracecalError(f'the results have no {kind or "job or measurement"} "{name}". {suggestion(name, alike)}')
+        raise TracecalError(
+            f'the results have no {kind or "job, measurement or product"} "{name}". {suggestion(name, alike)}'
+        )
 
     def _meanings(self, name: str, path: str, kind: str | None) -> Iterator[list[str]]:
         """The likeliest first. Only the last needs a search of all names."""
         yield [name, path]
+        yield [f"products/{path.removeprefix('products/').removesuffix('.toml')}.toml"]
         parts = path.split("/")
         ends = ["/".join(parts[start:]) for start in range(len(parts) - 1)]
         yield [*ends, parts[-1]] if parts[-2:-1] == ["jobs"] else ends
@@ -152,6 +156,8 @@ class Reader:
         record = self.with_rows(item)
         if table not in record.tables:
             return stored_schema(TABLES[table]).empty_table()
+        if record.kind == "product" and "product" in TABLES[table].schema.names:
+            return self.table(table, product=name_of(item))
         rows = self.read(table, record.file)
         return rows if record.kind == "job" else rows.filter(pc.equal(rows["item"], item))
 
@@ -172,7 +178,7 @@ class Reader:
         counts: Counter[str] = Counter()
         for path, stored in self.ledger.files(SUMMARISED.name).items():
             is_counted = stored.summary is not None
-            summary = stored.summary if is_counted else count_omissions(self._file(*path.split("/", 1)))
+            summary = stored.summary if is_counted else count_omissions(self.file(*path.split("/", 1)))
             counts.update(summary.get(job, {}))
         return say_omissions(counts)
 

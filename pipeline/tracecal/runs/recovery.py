@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from tracecal.errors import InputError
 from tracecal.runs.omissions import SUMMARISED, count_omissions
+from tracecal.runs.products.definitions import PREFIX
 from tracecal.runs.tables import INPUTS, ITEMS, JOBS, TABLES
 from tracecal.store.format_1 import read_format_1
 from tracecal.store.history import last_logged_run
@@ -55,7 +56,11 @@ def rebuild_ledger(layout: Layout) -> Ledger:
         for path in layout.files(table):
             tables_of[path.partition("/")[2]].append(TABLES[table])
     # The oldest first, as the ledger had them: jobs, and then measurements by the run that began their file.
-    for name in sorted(tables_of.keys() - {EMPTY}, key=lambda name: ("/" in name, name.rpartition("/")[2])):
+    # A product's files are left out, and the run makes them again.
+    for name in sorted(
+        (name for name in tables_of if name != EMPTY and not name.startswith(PREFIX)),
+        key=lambda name: (name.partition("part-")[2], name),
+    ):
         _enter_files(ledger, name, tables_of[name], stated)
     ledger.put({item: record._replace(attempt=AGAIN, revision=None, tables=[]) for item, record in stated.items()})
     runs = [run_of(path) or 0 for path in layout.files(HISTORY)]
@@ -143,5 +148,5 @@ def _gather(found: defaultdict[str, _Found], file: TableFile) -> None:
                 one.instrument, one.quantity = row["instrument"], row["quantity"]
             elif spec is SUMMARISED:
                 one.days.add(row["measured_at"].date().isoformat())
-            elif spec.packed:
+            elif spec.packed and spec.value:
                 one.rows += row["count_all"]

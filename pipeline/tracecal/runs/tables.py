@@ -1,21 +1,22 @@
 """Every table of the results: those that a run itself fills, and those of the procedures."""
 
-from tracecal.procedures.inbox import interface as inbox
+from tracecal.procedures.inbox import tables as inbox
+from tracecal.procedures.products import rows as products
 from tracecal.procedures.registry import PROCEDURES
 from tracecal.procedures.tables import CHECKS, DATE, INSTRUMENT, ITEM, JOB, TEXT, Column, TableSpec
 
 ITEMS = TableSpec(
     "items",
-    "One row per job or measurement",
+    "One row per job, measurement or product",
     (
         ITEM,
-        Column("kind", TEXT, "job or measurement"),
+        Column("kind", TEXT, "job, measurement or product"),
         INSTRUMENT,
         Column("date", DATE, "The day of the job or measurement"),
         Column("job", TEXT, "The job itself, or the measurement's calibration"),
         Column("state", TEXT, "ok, warn, failed, or stale: it cannot be read now, and its earlier results stand"),
         Column("message", TEXT, "What needs attention"),
-        Column("findings", TEXT, "Those of a measurement's warnings that its data gave"),
+        Column("findings", TEXT, "Those of a measurement's warnings that its data gave; a job's change, if too large"),
         Column("tables", TEXT, "The tables in which it has rows, with spaces between"),
         Column(
             "substance", TEXT, "A hash of all that a job's results depend on. Its certificate stands while this does"
@@ -38,7 +39,7 @@ JOBS = TableSpec(
 
 INPUTS = TableSpec(
     "inputs",
-    "One row per input of a job or measurement",
+    "One row per input of an item",
     (
         ITEM,
         Column("path", TEXT, "The file's path from the lab's root; for another job's results, that job's folder"),
@@ -50,5 +51,12 @@ INPUTS = TableSpec(
 MEASUREMENT_TABLES = (*inbox.TABLES, INPUTS)
 TABLES = {
     spec.name: spec
-    for spec in (ITEMS, JOBS, CHECKS, *(t for p in PROCEDURES.values() for t in p.tables), *MEASUREMENT_TABLES)
+    for spec in (
+        ITEMS,
+        JOBS,
+        CHECKS,
+        *(t for p in PROCEDURES.values() for t in p.tables),
+        *MEASUREMENT_TABLES,
+        *products.TABLES,
+    )
 }

@@ -20,11 +20,12 @@ from tracecal.runs.inbox.plan import InstrumentPlan, LabState, plan_inbox
 from tracecal.runs.jobs.plan import job_waves
 from tracecal.runs.jobs.review import review
 from tracecal.runs.jobs.work import CIRCULAR, JobWork
+from tracecal.runs.products.plan import has_products, plan_products
 from tracecal.runs.recovery import open_ledger, rebuild_ledger
 from tracecal.runs.standards import drift_notices
 from tracecal.runs.summary import Summary, summarise
 from tracecal.runs.work import Done, Site, Work
-from tracecal.store.changes import Change, amendment_of
+from tracecal.store.changes import Change, Move, amendment_of
 from tracecal.store.layout import HISTORY, Layout
 from tracecal.store.ledger import Ledger
 from tracecal.store.parquet import DamagedError
@@ -67,7 +68,7 @@ def updating(
 
 
 def _require_own_folder(results: Path, lab: Path, name: str) -> None:
-    inputs = [lab / folder for folder in ("standards", "instruments", "jobs", "inbox")]
+    inputs = [lab / folder for folder in ("standards", "instruments", "jobs", "inbox", "products")]
     if (results / "lab.toml").exists() or any(map(results.is_relative_to, inputs)):
         raise InputError(name, "results cannot be kept among a lab's inputs. Give them a folder of their own.")
     if results.is_file():
@@ -116,6 +117,7 @@ class Update:
     def _begin(self, ledger: Ledger) -> None:
         self._ledger, self._staged = ledger, Staged(self._layout)
         self._changes: list[Change] = []
+        self._moves: dict[str, list[Move]] = {}
         self._retired: list[tuple[str, pa.Table]] = []
         self._notices: list[str] = []
         self._committed_at = time.monotonic()
@@ -154,6 +156,7 @@ class Update:
 
         for plan in plans:
             ledger.put_note(plan.note, plan.context)
+        yield from () if self._jobs_only else self._product_stages()
         self._commit(finished=True)
         self._summary = summarise(ledger, self._done, self._amended, self._notices, self._layout.root)
 
@@ -165,9 +168,13 @@ class Update:
         bookkeeping.retire_strays(self._staged, ledger, run)
         if found.missing or self._staged.deletions or ledger.changed_pages:
             self._commit()
-        for upgraded in bookkeeping.stage_upgrades(ledger):
+        ledger.stamp()
+        for upgraded in itertools.chain(bookkeeping.stage_upgrades(ledger), bookkeeping.stage_history_upgrades(ledger)):
             self._staged.add(upgraded)
             self._commit_if_due()
+        if self._staged.moves:
+            self._commit()
+        bookkeeping.leave_subfolders(self._staged, ledger)
         if self._staged.moves:
             self._commit()
         layout.suspects.unlink(missing_ok=True)
@@ -210,6 +217,19 @@ class Update:
                 for work in works_for(self._site, ledger, plan.name, plan.inbox, [batch for _, batch in pairs])
             ]
 
+    def _product_stages(self) -> Iterator[Sequence[Work]]:
+        if not has_products(self._folder, self._ledger):
+            return
+        # Products read the rows of the stages before them.
+        self._commit()
+        plans = list(plan_products(self._folder, self._ledger))
+        if works := [work for plan in plans for work in plan.works(self._site)]:
+            self.planned += len(works)
+            yield works
+            self._commit()
+        for plan in plans:
+            self._enter(plan.finish(self._site, self._moves.pop(plan.item, [])))
+
     def _enter(self, done: Done) -> None:
         if done.damaged:
             self._damaged.add(done.damaged)
@@ -221,6 +241,10 @@ class Update:
         self._ledger.put({item: record for item, record in done.records.items() if item not in repeated})
         self._ledger.put_seen(done.seen)
         self._amend(done.amended)
+        for name, note in done.notes.items():
+            self._ledger.put_note(name, note)
+        for item, moves in done.moves.items():
+            self._moves.setdefault(item, []).extend(moves)
         self._notices += [f"{path}: it is still being written, and waits." for path in done.waiting]
         self._retired += done.retired
         self._staged.add(done.staged)

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 import pyarrow as pa
 
 from tracecal.errors import InputError, UnreadableError
-from tracecal.store.changes import Change
+from tracecal.store.changes import Change, Move
 from tracecal.store.layout import Layout
 from tracecal.store.parquet import DamagedError, TableFile
 from tracecal.store.records import Record, Seen
@@ -42,6 +42,10 @@ class Done:
     changes: list[Change] = field(default_factory=list)
     retired: list[tuple[str, pa.Table]] = field(default_factory=list)
     """Rows for the history that are too few for a file of their own, with their table's name."""
+    notes: dict[str, Any] = field(default_factory=dict)
+    """For the ledger, by their names."""
+    moves: dict[str, list[Move]] = field(default_factory=dict)
+    """How the groups of each product moved."""
     waiting: list[str] = field(default_factory=list)
     """Files that changed while they were read."""
     io_errors: list[str] = field(default_factory=list)

@@ -59,13 +59,11 @@ class Bridges:
         weights[self.rows, self.points] = 0.0
         return weights, np.sqrt(np.bincount(self.rows, (own * self.u) ** 2, scans))
 
-
-def bridged(spectrum: Uncertain, bad: Mask, wavelength_nm: Array, key: str | None = None) -> Uncertain:
-    """One spectrum with its bad points replaced, where they can be."""
-    bridges = Bridges.across(bad[None], spectrum.value[None], wavelength_nm)
-    if not bridges.rows.size:
-        return spectrum
-    left, right, share, u = np.arange(len(bad)), np.arange(len(bad)), np.zeros(len(bad)), np.zeros(len(bad))
-    for column, entries in ((left, bridges.left), (right, bridges.right), (share, bridges.share), (u, bridges.u)):
-        column[bridges.points] = entries
-    return (1 - share) * spectrum[left] + share * spectrum[right] + independent(np.zeros(len(u)), u, COMPONENT, key=key)
+    def carried(self, spectrum: Uncertain) -> Uncertain:
+        """The one spectrum that these bridges are for, with its gaps filled."""
+        if not self.rows.size:
+            return spectrum
+        left, right, (share, u) = np.arange(len(spectrum)), np.arange(len(spectrum)), np.zeros((2, len(spectrum)))
+        for column, entries in ((left, self.left), (right, self.right), (share, self.share), (u, self.u)):
+            column[self.points] = entries
+        return (1 - share) * spectrum[left] + share * spectrum[right] + independent(np.zeros(len(u)), u, COMPONENT)

@@ -119,7 +119,7 @@ class Bandpass(Correction):
 class StrayLight(Correction):
     """(I + D)^-1 from a line-spread function for each pixel (Zong et al., Applied Optics 45, 1111, 2006).
 
-    Each row of `lsf` is a row of D, as in NASA's HyperCP, and `u` holds the standard uncertainties of its entries.
+    Each column of `lsf` is the spectrum of one line, and `u` holds the standard uncertainties of its entries.
 
     Every pixel scatters light into the others. So a gap of one or two NaN is bridged to correct the rest, whose
     uncertainty grows by what the gap might hold, and stays NaN itself. A wider gap voids its whole spectrum. So does
@@ -132,8 +132,8 @@ class StrayLight(Correction):
         lsf = np.asarray(lsf, float)
         u = np.zeros(lsf.shape) if u is None else np.asarray(u, float)
         _require_line_spread(lsf, u)
-        in_band = _in_band(lsf)
-        per_in_band_sum = ~in_band / np.sum(lsf.clip(0), axis=1, where=in_band, keepdims=True)
+        in_band = _in_band(lsf.T).T
+        per_in_band_sum = ~in_band / np.sum(lsf.clip(0), axis=0, where=in_band, keepdims=True)
         scatter = lsf.clip(0) * per_in_band_sum
         self.size = len(lsf)
         self.key = key or _content_key(self.name, lsf, u)
@@ -173,8 +173,8 @@ def _require_line_spread(lsf: Array, u: Array) -> None:
     if (u < 0).any():
         raise ValueError(f"an uncertainty of the stray-light matrix is negative: {u.min():g}")
     if (dark := np.diag(lsf) <= 0).any():
-        raise ValueError(f"row {dark.argmax() + 1} of the stray-light matrix has no signal at its own pixel")
-    if np.median(np.abs(lsf.argmax(axis=1) - np.arange(len(lsf)))) > IN_BAND_PIXELS:
+        raise ValueError(f"column {dark.argmax() + 1} of the stray-light matrix has no signal at its own pixel")
+    if np.median(np.abs(lsf.argmax(axis=0) - np.arange(len(lsf)))) > IN_BAND_PIXELS:
         raise ValueError("the line-spread functions do not peak on the stray-light matrix's diagonal")
 
 

@@ -1,7 +1,7 @@
 """Weighted integrals of a spectrum over bands of wavelength."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from types import MappingProxyType
 from typing import Any, Self
@@ -23,6 +23,9 @@ WIDEST_STEP_NM = 1.0
 """A coarser grid is subdivided, since a weight such as the erythemal one falls tenfold within 11 nm."""
 HOLE_NM = 10.0
 ROUNDING_NM = 1e-6
+UNITS = {"irradiance": "W/m2/nm", "radiance": "W/m2/nm/sr", "reflectance": "1", "transmittance": "1", "absorbance": "1"}
+UNITS["water reflectance"] = "1/sr"
+"""Of spectra, by their quantity."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,8 @@ class Band:
     corners_nm: tuple[float, ...] = ()
     """Where the weight is not smooth."""
     widest_step_nm: float = WIDEST_STEP_NM
+    is_mean: bool = False
+    """Whether it gives the weighted mean, in the spectrum's own unit."""
 
     def __post_init__(self) -> None:
         if self.limits_nm is not None and not 0 <= self.limits_nm[0] < self.limits_nm[1] < np.inf:
@@ -96,6 +101,8 @@ def band_unit(band: Band | str, quantity: str) -> str:
     >>> band_unit("illuminance", "radiance")
     """
     unit = _band(band).unit
+    if _band(band).is_mean:
+        return UNITS[quantity]
     if quantity == "irradiance":
         return unit
     if quantity == "radiance":
@@ -110,7 +117,8 @@ def band_weights(band: Band | str, wavelength_nm: ArrayLike, *, dark_below_nm: f
     corners, so the one point beyond a limit that falls between two has a weight too. Light below `dark_below_nm`
     counts as zero.
 
-    w is in nm times the unit of the band's weight.
+    w is in nm times the unit of the band's weight. For a band that is a mean, w adds up to the share of the band's
+    weight that lies on the grid.
 
     >>> band_weights("par", wavelength_nm) @ spectrum.value
     """
@@ -118,6 +126,8 @@ def band_weights(band: Band | str, wavelength_nm: ArrayLike, *, dark_below_nm: f
     if len(grid_nm) < 2:
         return None
     low_nm, high_nm = band.limits_nm or (grid_nm[0], grid_nm[-1])
+    if band.is_mean:
+        return _mean_weights(band, grid_nm)
     if dark_below_nm is not None:
         low_nm = max(low_nm, dark_below_nm)
     if low_nm >= high_nm:
@@ -137,6 +147,15 @@ def band_weights(band: Band | str, wavelength_nm: ArrayLike, *, dark_below_nm: f
     return weights
 
 
+def _mean_weights(band: Band, grid_nm: Array) -> Array | None:
+    low_nm, high_nm = band.limits_nm or (grid_nm[0], grid_nm[-1])
+    if max(low_nm, grid_nm[0]) >= min(high_nm, grid_nm[-1]):
+        return None
+    on_grid = replace(band, limits_nm=(max(low_nm, grid_nm[0]), min(high_nm, grid_nm[-1])), is_mean=False)
+    weights, whole = band_weights(on_grid, grid_nm), band_weights(replace(band, is_mean=False), [low_nm, high_nm])
+    return None if weights is None or whole is None else weights / whole.sum()
+
+
 def integral(
     spectrum: Uncertain, wavelength_nm: ArrayLike, band: Band | str, *, dark_below_nm: float | None = None
 ) -> Uncertain:
@@ -152,7 +171,7 @@ def integral(
     if weights is None:
         span = f"from {grid_nm[0]:g} to {grid_nm[-1]:g} nm" if len(grid_nm) else "without points"
         raise ValueError(f"a spectrum {span} does not cover the band {band.name}")
-    return spectrum @ weights
+    return spectrum @ (weights / weights.sum() if band.is_mean else weights)
 
 
 def grid_of(spectrum: Uncertain, wavelength_nm: ArrayLike) -> Array:

@@ -1,15 +1,44 @@
 """What a shift of the wavelength scale does to a measured spectrum: its slope, and its curvature."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from tracecal.array_types import Array
-from tracecal.spectral.chain.signal import filled
+from tracecal.spectral.chain.signal import Signal, filled
+from tracecal.uncertainty.batch import Error
 
 SLOPE_NOISE = 0.2
 """The slope is smoothed until its noise, times the scale's u, is below this part of a point's own noise."""
 CURVED_FROM_STEPS = 0.25
 """A scale whose u is less than this many steps moves a peak's top by nothing that counts."""
 SIGNIFICANT = 2.5
+SHIFT_KEY = "shift"
+"""Of a shift that the sun's lines show, and that is not corrected."""
+
+
+def scale_errors(signal: Signal, factor: Array, x: Array, u_nm: Mapping[str, Array], is_array: bool) -> list[Error]:
+    """An error d of the scale adds d E'. The factor has the same source, and takes away d E L'/L for the lamp.
+
+    `u_nm` has the scale's uncertainties by their keys, as columns.
+    """
+    if not u_nm or len(x) < 2:
+        return []
+    total_nm = float(sum(u[0, 0] for key, u in u_nm.items() if key != SHIFT_KEY))
+    in_steps = total_nm / np.median(np.diff(x))
+    # A scanning instrument's factor has the slope of the lamp's signal, not that of the lamp.
+    values, scale = (signal.values * factor, factor) if is_array else (signal.values, 1.0)
+    slope, squared = slope_per_nm(values, x, reach_for(in_steps)), []
+    if is_array and in_steps > CURVED_FROM_STEPS:
+        noise = scale * np.sqrt(sum(error.size**2 for error in signal.errors if not error.common))
+        slope = sharpened(slope, values, x, noise)
+        # At a line's top there is no slope. The rms of d^2/2, for a rectangular d, is 0.67 u^2.
+        size = 0.67 * total_nm**2 * curvature_per_nm2(values, x, noise) / scale
+        keys = "+".join(key for key in u_nm if key != SHIFT_KEY)
+        squared.append(Error("wavelength", size, owner="instrument", key=f"{keys}/squared"))
+    slope /= scale
+    owners = {key: "source" if key == SHIFT_KEY else "instrument" for key in u_nm}
+    return [Error("wavelength", slope * u, owner=owners[key], key=key) for key, u in u_nm.items()] + squared
 
 
 def reach_for(u_in_steps: float) -> int:

@@ -11,7 +11,7 @@ from pathlib import Path
 from tracecal import paths
 from tracecal.errors import InputError
 
-FORMAT = 2
+FORMAT = 3
 """The version of the results folder. Raise it, and migrate, whenever an older release would misread the folder."""
 EMPTY = "empty.parquet"
 """Holds a table's columns while it has no rows, so that it can still be queried."""

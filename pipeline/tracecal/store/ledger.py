@@ -14,6 +14,8 @@ from tracecal.store.layout import FORMAT, Layout
 from tracecal.store.parquet import DamagedError
 from tracecal.store.records import Record, Seen, Shard, Stored
 
+FIRST_FORMAT = 2
+"""The first with this ledger."""
 ITEMS_PER_PAGE = 4096
 """An item stays on its page for good, and each page is one file of the table `items`."""
 
@@ -49,7 +51,7 @@ class Ledger:
         database = Database(layout.ledger, writable=writable)
         ((version,),) = database.run("PRAGMA user_version")
         layout.require_format(version)
-        if version != FORMAT:
+        if version < FIRST_FORMAT:
             raise DamagedError(layout.ledger)
         return cls(layout, database)
 
@@ -68,6 +70,12 @@ class Ledger:
     @property
     def has_changes(self) -> bool:
         return self.is_draft or self._database.has_changes
+
+    def stamp(self) -> None:
+        """Marks it as of today's format, which earlier releases refuse."""
+        if self._database.run("PRAGMA user_version") != [(FORMAT,)]:
+            self.put_note("format", FORMAT)
+            self._database.run(f"PRAGMA user_version = {FORMAT}")
 
     def save(self) -> None:
         self._database.commit()
@@ -106,6 +114,10 @@ class Ledger:
 
     def jobs(self) -> dict[str, Record]:
         return self._records(self._database.rows(f"SELECT {_RECORD} FROM items WHERE kind = 'job'"))
+
+    def products(self) -> dict[str, Record]:
+        query = f"SELECT {_RECORD} FROM items WHERE item > ? AND item < ?"
+        return self._records(self._database.rows(query, *_below("products")))
 
     def page(self, number: int) -> dict[str, Record]:
         query = f"SELECT {_RECORD} FROM items WHERE id >= ? AND id < ?"
@@ -169,6 +181,15 @@ class Ledger:
         query = f"SELECT max(last_day) FROM items INDEXED BY by_day WHERE {_MEASUREMENT} AND instrument IS ?"
         return self._database.run(query, instrument or None)[0][0]
 
+    def days_in_files(self, instrument: str) -> list[tuple[str, str, str]]:
+        """Each file with the first and last day of some measurement in it."""
+        query = f"SELECT DISTINCT file, first_day, last_day FROM items WHERE {_MEASUREMENT} AND instrument IS ?"
+        return self._database.run(f"{query} AND file != '' AND first_day IS NOT NULL", instrument)
+
+    def files_of_measurements(self, instrument: str) -> Iterator[tuple[str, str]]:
+        query = f"SELECT item, file FROM items WHERE {_MEASUREMENT} AND instrument IS ? AND file != ''"
+        return self._database.rows(query, instrument)
+
     def unsettled(self, instrument: str) -> list[str]:
         """The measurements that have failed, or are to be tried again."""
         query = f"SELECT item FROM items INDEXED BY unsettled WHERE {_UNSETTLED} AND instrument IS ? AND {_MEASUREMENT}"
@@ -216,8 +237,17 @@ class Ledger:
         rows = self._database.run("SELECT * FROM notes WHERE name = ?", name)
         return json.loads(self._checked(rows[0])[1]) if rows else default
 
+    def notes_below(self, folder: str) -> dict[str, Any]:
+        rows = self._database.rows("SELECT * FROM notes WHERE name > ? AND name < ?", *_below(folder))
+        return {name: json.loads(value) for name, value in map(self._checked, rows)}
+
     def put_note(self, name: str, value: Any) -> None:
-        if self.note(name) != value:
+        """None removes it."""
+        if self.note(name) == value:
+            return
+        if value is None:
+            self._database.run("DELETE FROM notes WHERE name = ?", name)
+        else:
             self._database.run("REPLACE INTO notes VALUES (?, ?, ?)", *_sealed(name, _to_json(value)))
 
     def _measured(self, what: str, instrument: str, days: tuple[str, str] | None) -> list[str]:

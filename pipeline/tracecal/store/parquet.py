@@ -1,8 +1,10 @@
 """Reading a table's files. No row is handed out before the file's checksum has been checked."""
 
 import contextlib
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import pyarrow as pa
@@ -83,6 +85,12 @@ class OpenFile:
 
     def chunk(self, index: int, columns: Sequence[str] | None = None) -> pa.Table:
         return self._rows([index], columns)
+
+    @cached_property
+    def chunk_starts(self) -> list[int]:
+        """The row at which each chunk begins, and then the number of rows."""
+        metadata = self._parquet.metadata
+        return [0, *itertools.accumulate(metadata.row_group(index).num_rows for index in range(self.chunk_count))]
 
     def _rows(self, groups: Sequence[int], columns: Sequence[str] | None) -> pa.Table:
         names = columns or self._schema.names

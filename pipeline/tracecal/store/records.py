@@ -10,7 +10,7 @@ AGAIN = ""
 class Record(NamedTuple):
     """An item's last attempt, and the rows that stand."""
 
-    kind: Literal["job", "measurement"]
+    kind: Literal["job", "measurement", "product"]
     attempt: str
     """The revision that was last tried, with or without success."""
     state: State
@@ -29,7 +29,9 @@ class Record(NamedTuple):
     substance: str = ""
     """Like a job's revision, but blind to its instruments' comments and [inbox], on which no result depends."""
     findings: str | None = None
-    """The warnings that a measurement's data gave, one to a line. `message` has them after those of the plan."""
+    """The warnings that a measurement's data gave, one to a line. `message` has them after those of the plan.
+
+    Of a job: how it differs from the calibration before it, if that is by too much."""
     first_day: str | None = None
     last_day: str | None = None
     """Of a measurement's scans."""

@@ -25,7 +25,7 @@ import pyarrow as pa
 
 from tracecal import paths
 from tracecal.errors import InputError
-from tracecal.store.layout import EMPTY, FORMAT, Layout
+from tracecal.store.layout import EMPTY, FORMAT, HISTORY, PRIVATE, Layout
 from tracecal.store.ledger import Ledger
 from tracecal.store.parquet import DamagedError
 from tracecal.store.writer import TableWriter
@@ -190,6 +190,9 @@ def _carry_out(layout: Layout, journal: dict[str, Any]) -> None:
         _patiently(lambda path: path.unlink(missing_ok=True), layout.root / name)
     for folder in {(layout.root / name).parent for name in (*journal["moves"], *journal["deletions"])}:
         _flush_folder(folder)
+        if folder.parent.parent == layout.root and folder.parent.name not in (HISTORY, PRIVATE):
+            with contextlib.suppress(OSError):  # An instrument's subfolder of an earlier format, once it is empty.
+                folder.rmdir()
     _patiently(Path.unlink, layout.journal)
 
 

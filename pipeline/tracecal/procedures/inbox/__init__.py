@@ -1,4 +1,4 @@
-"""Everyday exports: which calibration and dark each one gets, and its calibrated spectra and integrals."""
+"""Everyday exports: `planning` says what goes into one, `measurements` reads it, `calibrating` computes it."""
 
-VERSION = 2
+VERSION = 3
 """Raise it whenever the same inputs would give other results: the next run then redoes every measurement."""

@@ -13,7 +13,6 @@ from tracecal.lab.spectral_jobs import SpectralJob
 from tracecal.lab.spectroradiometers import InboxOptions
 from tracecal.lab.supplied_jobs import SUPPLIED
 from tracecal.lab.transfers import working_lamp_of
-from tracecal.procedures.signals.change import CHECK
 
 State = Literal["good", "failed", "unreadable"]
 
@@ -34,24 +33,23 @@ class Candidate:
     is_check: bool
     quantity: str | None
     setup: dict[str, Any] | None
-    doubt: str | None = None
+    change: str | None = None
     """How it differs from the calibration before it, if that is by too much."""
     as_found: str | None = None
     """The job that measured the instrument before this job's adjustment."""
 
     @classmethod
-    def of(cls, entry: JobEntry, state: State, revision: str, quantity: str | None, message: str | None) -> "Candidate":
-        """`quantity` and `message` are those of its last results."""
-        doubts = (line.partition(": ")[2] for line in (message or "").splitlines() if line.startswith(f"{CHECK}: "))
-        doubt = next(doubts, None) if state == "good" else None
+    def of(cls, entry: JobEntry, state: State, revision: str, quantity: str | None, change: str | None) -> "Candidate":
+        """`quantity` and `change` are those of its last results."""
+        change = change if state == "good" else None
         if working_lamp_of(entry):
             # A transfer calibrates a lamp, and says nothing of the instrument.
             return cls(entry.name, "good", revision, None, False, False, None, None)
         if entry.procedure != SUPPLIED:
-            return replace(cls._of_own(entry, state, revision), doubt=doubt, as_found=entry.as_found)
+            return replace(cls._of_own(entry, state, revision), change=change, as_found=entry.as_found)
         is_known = state != "unreadable"
         setup = entry.content.get("setup", {}) if is_known else None
-        return cls(entry.name, state, revision, entry.date, True, False, quantity if is_known else None, setup, doubt)
+        return cls(entry.name, state, revision, entry.date, True, False, quantity if is_known else None, setup, change)
 
     @classmethod
     def _of_own(cls, entry: JobEntry, state: State, revision: str) -> "Candidate":
@@ -128,8 +126,8 @@ def choose(jobs: Sequence[Candidate], options: InboxOptions, months: int, date: 
     lines = [
         job for job in jobs if job.state == "good" and not job.has_factors and job.date and since < job.date <= date
     ]
-    latest = max(lines, key=lambda job: (job.date, job.doubt is not None), default=None)
-    warnings += [f"the job {job.name}: {job.doubt}" for job in (chosen, following, latest) if job and job.doubt]
+    latest = max(lines, key=lambda job: (job.date, job.change is not None), default=None)
+    warnings += [f"the job {job.name}: {job.change}" for job in (chosen, following, latest) if job and job.change]
     if date > (due := due_date(since, months)):
         warnings.append(f"the calibration {chosen.name} fell due on {due}")
     return Choice(chosen, following, weight, tuple(warnings))

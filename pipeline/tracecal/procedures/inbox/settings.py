@@ -1,9 +1,12 @@
 """An instrument's file as the inbox needs it, with the files that it names."""
 
+import datetime
 import fnmatch
 import hashlib
+import posixpath
+import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -14,10 +17,14 @@ from tracecal.formats import Dialect
 from tracecal.formats.calibrations.conditions import Series, read_conditions
 from tracecal.lab.folder import File, Folder
 from tracecal.lab.instruments import read_instrument
+from tracecal.lab.sources import Panel
 from tracecal.lab.spectroradiometers import Spectroradiometer
+from tracecal.lab.standards import certificates_of
+from tracecal.procedures.inbox.quantities import Quantities, described
 from tracecal.procedures.signals.detectors import Equipment, role_of
+from tracecal.procedures.standards import Standard
 
-Kind = Literal["export", "dark", "filter", "named"]
+Kind = Literal["export", "dark", "filter", "reference", "named"]
 """`named` is a file that the instrument's file names, and that happens to lie in the inbox."""
 
 
@@ -29,13 +36,22 @@ class Settings:
     weights: dict[str, File]
     """By the band's name."""
     conditions_file: File | None = None
+    responses: File | None = None
+    panels: Sequence[Standard[Panel]] = field(default_factory=list)
+    """The panel's certificates, the earliest first."""
     needs_dates: bool = True
     """Otherwise a time that is unclear counts as none."""
+    takes_as_is: bool = False
+    """Whether its files are calibrated already."""
+    stated_u: float | None = None
+    """The relative standard uncertainty of such files."""
 
     @classmethod
     def read(cls, folder: Folder, name: str) -> "Settings":
         instrument, file = read_instrument(folder, name, Spectroradiometer, f"inbox/{name}")
-        return cls.gather(name, instrument, file, lambda path: folder.read(folder.locate(path, file.path)))
+        settings = cls.gather(name, instrument, file, lambda path: folder.read(folder.locate(path, file.path)))
+        certificates = certificates_of(folder, panel, [Panel], file.path) if (panel := instrument.inbox.panel) else []
+        return replace(settings, panels=[Standard.in_folder(folder, certificate) for certificate in certificates])
 
     @classmethod
     def gather(cls, name: str, instrument: Spectroradiometer, file: File, read: Callable[[str], File]) -> "Settings":
@@ -45,7 +61,8 @@ class Settings:
             raise InputError(file.path, f"{cause} under [inbox.site].")
         equipment = Equipment.gather(instrument, file.path, lambda path, _: read(path))
         weights = {band: read(own.weights) for band, own in options.bands.items() if own.weights}
-        return cls(name, equipment, file, weights, read(options.conditions) if options.conditions else None)
+        conditions, responses = (read(path) if path else None for path in (options.conditions, options.responses))
+        return cls(name, equipment, file, weights, conditions, responses)
 
     @property
     def instrument(self) -> Spectroradiometer:
@@ -54,16 +71,19 @@ class Settings:
     @cached_property
     def inputs(self) -> dict[str, str]:
         """The hashes of the files that every measurement depends on as a whole."""
-        return {file.path: file.sha256 for file in (self.file, *self.equipment.files.values(), *self.weights.values())}
+        files = self.file, *self.equipment.files.values(), *self.weights.values(), self.responses
+        return {file.path: file.sha256 for file in files if file}
 
     @property
     def context(self) -> dict[str, str]:
         """The hashes of all that any measurement may depend on."""
-        return self.inputs | ({self.conditions_file.path: self.conditions_file.sha256} if self.conditions_file else {})
+        files = self.conditions_file, *(file for panel in self.panels for file in panel.files)
+        return self.inputs | {file.path: file.sha256 for file in files if file}
 
     @cached_property
     def roles(self) -> dict[str, str]:
-        roles = {file.path: "weights" for file in self.weights.values()}
+        roles = {file.path: "weights" for file in (*self.weights.values(), self.responses) if file}
+        roles |= {file.path: "certificate" for panel in self.panels for file in panel.files}
         roles |= {file.path: role_of(key) for key, file in self.equipment.files.items()}
         roles |= {self.conditions_file.path: "conditions"} if self.conditions_file else {}
         return roles | {self.file.path: "instrument"}
@@ -77,24 +97,53 @@ class Settings:
         options = self.instrument.inbox
         if path in self.roles:
             return "named"
-        return "dark" if _matches(path, options.dark) else "filter" if _matches(path, options.filter) else "export"
+        kinds: tuple[Kind, ...] = ("dark", "filter", "reference")
+        return next((kind for kind in kinds if _matches(path, getattr(options, kind))), "export")
 
-    def condition(self, column: str) -> Series | None:
-        """That column of the table of conditions."""
+    def item_of(self, path: str) -> str:
+        """The measurement that a file is part of."""
+        return group_of(path, join) or path if (join := self.instrument.inbox.join) else path
+
+    @cached_property
+    def quantities(self) -> Quantities:
+        return Quantities.of(
+            described(self.instrument.inbox, self.weights, self.responses, self.dialect), self.file.path
+        )
+
+    def panel_on(self, date: datetime.date, path: str) -> Standard[Panel] | None:
+        """The certificate in force."""
+        if not (name := self.instrument.inbox.panel):
+            return None
+        applying = [panel for panel in self.panels if panel.in_force.since <= date]
+        if not applying:
+            raise InputError(path, f"no certificate of the panel {name} is in force on {date}.")
+        if len(applying) > 1 and applying[-2].in_force.since == applying[-1].in_force.since:
+            files = " and ".join(panel.in_force.file.path for panel in applying[-2:])
+            raise InputError(path, f'{files} apply from the same day. If one corrects the other, give it "replaces".')
+        return applying[-1]
+
+    def utc_offset_h(self, stated: float | None) -> float | None:
+        """Of a scan's clock: what its file states, or else the site's."""
+        site = self.instrument.inbox.site
+        return site.utc_offset_hours if stated is None and site else stated
+
+    def condition(self, column: str, utc_offset_h: float | None = None) -> Series | None:
+        """That column of the table of conditions, on a scan's clock if that is known."""
         if isinstance(self._conditions, InputError):
             raise self._conditions
-        return self._conditions.get(column)
+        series, offset_h = self._conditions.get(column), self.utc_offset_h(utc_offset_h)
+        return series.on_clock(offset_h) if series and offset_h is not None else series
 
-    def conditions_hash(self, spans: Sequence[tuple[str, str, bool]]) -> dict[str, str]:
-        """Of just the values that some scans get. Each span is its first and last time, and if it has a temperature."""
-        corrections, values = self.instrument.corrections, []
-        for first, last, has_temperature in spans if self.conditions_file else ():
-            used = {
-                "temperature_c": corrections.temperature and not has_temperature,
-                "direct_fraction": corrections.cosine,
-            }
+    def conditions_hash(self, spans: Sequence[tuple[str, str, bool, float | None]]) -> dict[str, str]:
+        """Of just the values that some scans get.
+
+        A span is its first and last time, whether it has its own temperature, and its clock's offset.
+        """
+        values = []
+        for first, last, has_temperature, offset_h in spans if self.conditions_file else ():
+            used = {"temperature_c": not has_temperature, "direct_fraction": self.instrument.corrections.cosine}
             for column in (column for column, is_used in used.items() if is_used):
-                series = self.condition(column)
+                series = self.condition(column, offset_h)
                 values.append(series and series.during(np.datetime64(first), np.datetime64(last)))
         if not (values and self.conditions_file):
             return {}
@@ -107,6 +156,15 @@ class Settings:
             return read_conditions(file.data, file.path, self.dialect) if file else {}
         except InputError as error:
             return error
+
+
+def group_of(path: str, by: str) -> str | None:
+    """The path of its folder, or with a regular expression, that and the first group of its name."""
+    folder, name = posixpath.split(path)
+    if by == "folder":
+        return folder
+    found = re.search(by, name)
+    return posixpath.join(folder, found[1]) if found and found[1] else None
 
 
 def _matches(path: str, patterns: Sequence[str]) -> bool:

@@ -24,13 +24,13 @@ def before_scale(instrument: Spectroradiometer, dialect: Dialect) -> Dialect:
     return replace(dialect, wavelength_coefficients=_STAND_IN) if awaits_scale(instrument, dialect) else dialect
 
 
-def on_scale_of(scan: Scan, calibration: Calibration, stated: Dialect) -> Scan:
+def on_scale_of(scan: Scan, calibration: Calibration | None, stated: Dialect) -> Scan:
     """The scan and its darks at the wavelengths that their pixels had in the calibration, or else as stated."""
     if scan.pixel is None:
         return scan
-    if coefficients := calibration.properties.pixel_coefficients or stated.wavelength_coefficients:
+    if coefficients := (calibration and calibration.properties.pixel_coefficients) or stated.wavelength_coefficients:
         return scan if coefficients == stated.wavelength_coefficients else _on_scale(scan, coefficients)
-    cause = f"it has pixel numbers, and its calibration {calibration.job} has no wavelength coefficients for them."
+    cause = "it has pixel numbers, and no calibration of it has wavelength coefficients for them."
     raise InputError(scan.path, f"{cause} State wavelength_coefficients under [files] in the instrument's file.")
 
 

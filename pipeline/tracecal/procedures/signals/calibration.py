@@ -46,6 +46,9 @@ class Properties:
     """Where a Sea-Bird frame has what, as `formats.logs.seabird.FrameLayout` has it."""
     pixel_coefficients: Numbers = ()
     """What gave `indicated_nm`, where the lamp's scans were by pixel number."""
+    thermal: Numbers = ()
+    """The responsivity's change per degree at `indicated_nm`, where the instrument is corrected for it."""
+    gain: float | None = None
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Properties":

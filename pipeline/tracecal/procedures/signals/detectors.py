@@ -47,6 +47,7 @@ class Equipment:
         bad[list(properties.bad_pixels) if same_pixels else []] = True
         return Detector(
             wavelength_nm=indicated_nm,
+            key=self.path,
             is_array=instrument.kind == "array",
             is_calibrated=spectral_unit(instrument.reading_unit or "") is not None,
             saturation=instrument.saturation,
@@ -65,12 +66,13 @@ class Equipment:
         self, indicated_nm: Array, path: str, properties: Properties, bandwidth_nm: float | None, u_per_digit: float
     ) -> Detector:
         """With every correction. The caller adds how its source's stray light is measured."""
-        share = properties.stray_share
+        share, limit = properties.stray_share, self.instrument.limits.stray_light_percent
         return replace(
             self.bare_detector(indicated_nm, path, properties),
             bandwidth_nm=properties.fwhm_nm or bandwidth_nm,
             resolution_u=(self.instrument.reading_resolution or 0.0) * u_per_digit,
             stray_share=np.interp(indicated_nm, properties.indicated_nm, share) if share else None,
+            stray_limit=None if limit is None else limit / 100,
             scatter=self._scatter(len(indicated_nm), path),
             slit_tail=self._slit_tail(),
             bandpass=self._bandpass(indicated_nm, path, bandwidth_nm),

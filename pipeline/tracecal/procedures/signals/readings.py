@@ -10,7 +10,7 @@ from tracecal.array_types import Array, Indices, Mask
 from tracecal.errors import InputError
 from tracecal.lab.spectroradiometers import Spectroradiometer
 from tracecal.procedures.signals.scans import Scan
-from tracecal.procedures.signals.signal_units import SignalUnits
+from tracecal.procedures.signals.signal_units import COUNTS, SignalUnits
 from tracecal.spectral import chain
 from tracecal.spectral.chain.detector import Detector
 from tracecal.spectral.chain.readings import Darks, Filtered, Readings
@@ -23,7 +23,7 @@ def acquisition_settings(scan: Scan) -> tuple[object, ...]:
     spectrum = scan.spectrum
     darks = scan.darks and (len(scan.darks), scan.darks[0].spectrum.averaged, scan.darks[0].is_stated)
     settings = bool(spectrum.linearised), spectrum.dark_subtracted, bool(spectrum.electrical_dark)
-    return spectrum.averaged or 1, spectrum.boxcar or 0, *settings, darks
+    return spectrum.averaged or 1, spectrum.boxcar or 0, *settings, spectrum.exposure_s is None, darks
 
 
 def readings_of(scans: Sequence[Scan], units: SignalUnits, instrument: Spectroradiometer) -> Readings:
@@ -39,7 +39,14 @@ def readings_of(scans: Sequence[Scan], units: SignalUnits, instrument: Spectrora
         dark_subtracted=instrument.dark_subtracted or first.dark_subtracted,
         electrical_dark=bool(first.electrical_dark),
         saturated=_marked_saturated(scans),
+        exposure=_exposures(scans) if units.per_second else None,
+        are_counts=units.unit == COUNTS,
     )
+
+
+def _exposures(scans: Sequence[Scan]) -> Array | None:
+    each = [scan.spectrum.exposure_s for scan in scans]
+    return None if each[0] is None else np.array([own / own[0] for own in each if own is not None])
 
 
 def _marked_saturated(scans: Sequence[Scan]) -> Mask | None:
@@ -66,9 +73,13 @@ def darks_of(sets: Array, which: Indices, averaged: int = 1, *, measured: bool =
     repeats = sets.shape[1]
     means = sets.mean(axis=1) if repeats > 1 else sets[:, 0]
     # A program writes its one stored dark into every export, so that only its contents tell which dark it is.
-    names = tuple(hashlib.sha256(mean.tobytes()).hexdigest()[:16] for mean in means)
+    names = tuple(label_of(mean.tobytes()) for mean in means)
     variance = sets.var(axis=1, ddof=1) if repeats > 1 else None
     return Darks(means, np.asarray(which, np.intp), names, repeats, averaged, variance, measured)
+
+
+def label_of(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
 
 
 def filtered_of(
@@ -89,4 +100,4 @@ def filtered_of(
         raise InputError(path, f"it has no reading in the {BELOW_CUTOFF_NM:g} nm below the cut-off, {cutoff_nm:g} nm.")
     if (signal.flags[0, x < cutoff_nm] == Flag.SATURATED).sum() > 2:
         raise InputError(path, f"it is saturated below the cut-off, {cutoff_nm:g} nm. Was the filter in place?")
-    return Filtered(signal, path, readings.darks.names[0] if readings.darks else None)
+    return Filtered(signal, path, readings.darks.names[0] if readings.darks else None, float(readings.divisor_s[0]))

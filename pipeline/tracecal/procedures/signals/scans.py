@@ -26,10 +26,14 @@ class Scan:
     """Whether it is a dark level that was typed in, and so has no noise."""
     pixel: Array | None = None
     """The pixel numbers, where the file gives those and no wavelengths."""
+    export: Export | None = None
+    """What else its file holds and says."""
 
     @property
     def seconds(self) -> float | None:
-        return self.spectrum.integration_time_s
+        """Of the first detector, where they differ."""
+        own = self.spectrum
+        return own.integration_time_s if own.exposure_s is None else float(own.exposure_s[0])
 
 
 def open_export(file: File, dialect: Dialect, instrument: Spectroradiometer, instrument_path: str) -> Export:
@@ -58,7 +62,16 @@ def samples(export: Export, path: str, seconds: float | None) -> list[Scan]:
     if not found:
         held = ", ".join(f"{spectrum.name} ({spectrum.role})" for spectrum in export.spectra)
         raise InputError(path, f"it holds no sample spectrum, only {held}. Export the raw sample too.")
-    own_darks = _with_role(export, path, "dark", seconds)
+    return _with_own_darks(found, export, seconds)
+
+
+def references(export: Export, path: str, seconds: float | None) -> list[Scan]:
+    """The reference spectra that an export holds beside its samples."""
+    return _with_own_darks(_with_role(export, path, "reference", seconds), export, seconds)
+
+
+def _with_own_darks(found: list[Scan], export: Export, seconds: float | None) -> list[Scan]:
+    own_darks = _with_role(export, found[0].path, "dark", seconds) if found else []
     return [scan if scan.spectrum.dark_subtracted or not own_darks else with_darks(scan, own_darks) for scan in found]
 
 
@@ -72,10 +85,12 @@ def darks(export: Export, path: str, seconds: float | None) -> list[Scan]:
 
 def _with_role(export: Export, path: str, role: str, seconds: float | None) -> list[Scan]:
     spectra = [spectrum for spectrum in export.spectra if spectrum.role == role or len(export.spectra) == 1]
-    if role == "dark" and len(export.spectra) == 1:
+    if role != "sample" and len(export.spectra) == 1:
         return []
     timed = (s if s.integration_time_s or not seconds else replace(s, integration_time_s=seconds) for s in spectra)
-    return [Scan(path, export.wavelength_nm, spectrum, serial=export.serial, pixel=export.pixel) for spectrum in timed]
+    return [
+        Scan(path, export.wavelength_nm, spectrum, (), export.serial, False, export.pixel, export) for spectrum in timed
+    ]
 
 
 def with_darks(scan: Scan, candidates: Sequence[Scan]) -> Scan:
@@ -90,10 +105,17 @@ def with_darks(scan: Scan, candidates: Sequence[Scan]) -> Scan:
     if not matching:
         raise other_grid(timed[0], scan)
     for dark in matching:
+        require_same_gain(dark, scan)
         for setting, words in (("electrical_dark", "electrical dark"), ("linearised", "non-linearity")):
             if {getattr(dark.spectrum, setting), getattr(scan.spectrum, setting)} == {True, False}:
                 raise InputError(dark.path, f"of this dark and {scan.path}, only one is corrected for {words}.")
     return replace(scan, darks=tuple(matching))
+
+
+def require_same_gain(other: Scan, scan: Scan) -> None:
+    gains = other.spectrum.gain, scan.spectrum.gain
+    if None not in gains and gains[0] != gains[1]:
+        raise InputError(other.path, f"its gain is {gains[0]:g}, but {scan.path} has {gains[1]:g}. Use one gain.")
 
 
 def same_time(first: float | None, second: float | None) -> bool:

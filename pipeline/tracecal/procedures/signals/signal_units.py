@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 from tracecal.array_types import Array
 from tracecal.errors import InputError
-from tracecal.formats.units import normalise_unit, spectral_unit
+from tracecal.formats.units import RATIO_UNITS, normalise_unit, spectral_unit
 from tracecal.lab.spectroradiometers import Spectroradiometer
 from tracecal.procedures.signals.scans import Scan, same_time, say_time
+from tracecal.spectral.integrals import UNITS
 
 COUNTS = "counts"
-SI_UNITS = {"irradiance": "W/m2/nm", "radiance": "W/m2/nm/sr"}
+SI_UNITS = {quantity: UNITS[quantity] for quantity in ("irradiance", "radiance")}
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,12 @@ class SignalUnits:
     def readings(self, scan: Scan) -> Array:
         """The scan's values in this unit."""
         unit = scan.spectrum.unit
+        if unit in RATIO_UNITS and unit != self.unit:
+            raise InputError(
+                scan.path,
+                f'it is a ratio to a reference (its unit is "{unit}"), and no raw reading. Export the raw counts, or '
+                'give measures = "reflectance" or "transmittance" under [inbox] (--as).',
+            )
         if unit is None or unit == self.unit or (self.unit is None and not spectral_unit(unit)):
             return scan.spectrum.values
         theirs, ours = spectral_unit(unit), spectral_unit(self.unit) if self.unit else None
@@ -66,6 +73,8 @@ class SignalUnits:
         if corrected and instrument.corrections.stray_light:
             raise InputError(scan.path, "the instrument has corrected it for stray light, and the matrix would again.")
         if self.per_second and not scan.seconds:
+            if scan.export and scan.export.integration_time_problem:
+                raise InputError(scan.path, scan.export.integration_time_problem)
             raise InputError(
                 scan.path,
                 'counts are divided by the integration time, and it states none. Add a line "# integration_time_s: '

@@ -83,6 +83,19 @@ CORRECTIONS = TableSpec(
 )
 
 
+def repeated(column: pa.Array, times: int) -> pa.Array:
+    """Each entry so many times in a row. A text is held only once."""
+    if column.type != TEXT:
+        return pa.array(np.repeat(column.to_numpy(zero_copy_only=False), times), column.type)
+    coded = column.dictionary_encode()
+    indices = (
+        coded.indices.take(np.repeat(np.arange(len(column)), times))
+        if coded.null_count
+        else np.repeat(coded.indices.to_numpy(), times)
+    )
+    return pa.DictionaryArray.from_arrays(indices, coded.dictionary, safe=False)
+
+
 def flag_column(flags: Flags) -> pa.DictionaryArray:
     texts = pa.array([FLAG_TEXT[flag] for flag in Flag if flag])
     return pa.DictionaryArray.from_arrays(pa.array(np.maximum(flags - 1, 0), mask=flags == 0), texts)

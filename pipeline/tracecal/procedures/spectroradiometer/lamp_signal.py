@@ -23,9 +23,10 @@ from tracecal.spectral.chain import nonlinearity
 from tracecal.spectral.chain.detector import Detector
 from tracecal.spectral.chain.readings import Conditions, Readings
 from tracecal.spectral.chain.saturation import clipping_level
-from tracecal.spectral.chain.signal import Error, Flag, Signal, filled
+from tracecal.spectral.chain.signal import Flag, Signal, filled
 from tracecal.spectral.lamp_scans import exposures
 from tracecal.spectral.lamp_scans.exposures import Mean
+from tracecal.uncertainty.batch import Error
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,7 @@ def read_signal(inputs: Inputs, lamp: LampInputs, known: Properties) -> LampSign
             raise other_grid(scan, first)
     units = SignalUnits.of(scans, inputs.instrument, inputs.instrument_path)
     properties = replace(known, indicated_nm=tuple(first.indicated_nm.tolist()), boxcar=first.spectrum.boxcar)
-    properties = replace(properties, serial=first.serial or known.serial)
+    properties = replace(properties, serial=first.serial or known.serial, gain=first.spectrum.gain)
     if first.pixel is not None:
         properties = replace(properties, pixel_coefficients=inputs.dialect.wavelength_coefficients or ())
     if any(scan.spectrum.scaled_to_s for scan in scans):
@@ -69,6 +70,8 @@ def read_signal(inputs: Inputs, lamp: LampInputs, known: Properties) -> LampSign
     signal = joined.signal if disagreement is None else exposures.with_disagreement(joined.signal, disagreement)
     signal = chain.run(chain.WHOLE_SPECTRUM, _on_the_bench(inputs, properties, signal), detector, signal)
     properties = replace(properties, bad_pixels=tuple(np.flatnonzero(signal.flags[0] == Flag.BAD_PIXEL).tolist()))
+    if detector.thermal:
+        properties = replace(properties, thermal=tuple(detector.thermal.value.tolist()))
     if lamp.filtered:
         before, after = (filled(rows, first.indicated_nm)[0] for rows in signal.changes["stray_light"])
         removed = np.convolve(np.pad(before - after, 4, mode="edge"), np.full(9, 1 / 9), mode="valid")

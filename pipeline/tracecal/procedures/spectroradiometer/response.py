@@ -54,7 +54,7 @@ class Response:
 
 
 def _uncertain(signal: Signal, key: str) -> Uncertain:
-    return signal.uncertain({owner: f"{key}/{owner}" for owner in ("scan", "source", "dark", "filter")})
+    return signal.of_source(key)
 
 
 def uncertain_signal(signal: Signal, key: str, prefix: str) -> Uncertain:

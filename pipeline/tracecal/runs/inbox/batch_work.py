@@ -8,15 +8,14 @@ import pyarrow as pa
 
 from tracecal.errors import InputError
 from tracecal.lab.folder import File
-from tracecal.procedures.inbox.aids import Aid
-from tracecal.procedures.inbox.calibrator import Calibrator, Measurement
-from tracecal.procedures.inbox.inputs import Inbox, Recipe
-from tracecal.procedures.inbox.interface import role_of
-from tracecal.procedures.inbox.rows import Findings, calibrate
+from tracecal.procedures.inbox.companions import Companion
+from tracecal.procedures.inbox.measurements import Measurement, Preparer
+from tracecal.procedures.inbox.planning import Inbox, Recipe
+from tracecal.procedures.inbox.rows import Findings, rows_of
 from tracecal.procedures.signals.calibration import Calibration
 from tracecal.procedures.signals.tables import FACTORS_STRUCTURE
 from tracecal.runs.inbox.files import ChangingError, look_into, read_steadily
-from tracecal.runs.inbox.plan import as_planned, recipe_for
+from tracecal.runs.inbox.plan import as_planned, problem_in, recipe_for
 from tracecal.runs.inbox.shards import place, rewrite
 from tracecal.runs.tables import INPUTS
 from tracecal.runs.work import Done, Site, explain, minding_damage
@@ -51,6 +50,8 @@ class BatchWork:
     """The name of each job's result files."""
     open_shards: Sequence[Shard]
     """The files to which this batch may add."""
+    joined: Mapping[str, Sequence[str]]
+    """The exports of those measurements that are not one file."""
 
     @property
     def title(self) -> str:
@@ -91,28 +92,36 @@ class BatchWork:
         if isinstance(self.inbox, InputError):
             done.records |= {path: self._failed(path, digest(self.inbox), str(self.inbox)) for path in paths}
             return {}
-        calibrator = Calibrator(self.inbox.settings, functools.cache(self._calibration), self._aid)
+        preparer = Preparer(self.inbox.settings, functools.cache(self._calibration), self._companion)
         ready = {}
         for path in paths:
             revision, old = None, self.old.get(path)
+            files, contents = {}, {}
             try:
-                done.seen[path], contents = look_into(*read_steadily(self.site.lab, path), self.inbox.settings)
-                if problem := done.seen[path].problem:
+                for own in self.joined.get(path, (path,)):
+                    files[own], contents[own] = look_into(*read_steadily(self.site.lab, own), self.inbox.settings)
+                done.seen |= files
+                if problem := problem_in(files):
                     done.records[path] = self._failed(path, digest(problem), problem)
                     continue
-                recipe, revision = recipe_for(self.inbox, path, done.seen[path], old)
+                recipe, revision = recipe_for(self.inbox, path, files, old)
                 if old and old.attempt == revision:
                     done.amended |= {path: new} if (new := as_planned(old, recipe)) != old else {}
                     continue
-                measurement = calibrator.prepare(path, contents, recipe.steps)
+                measurement = preparer.prepare(
+                    path, [(files[own].sha256, contents[own]) for own in files], recipe.steps
+                )
                 ready[path] = _Ready(self._record(measurement, revision, recipe, old), recipe, measurement)
             except ChangingError:
-                done.waiting.append(path)
-                done.seen[path] = UNSEEN
+                self._let_wait(done, path)
             except Exception as error:
                 message, lasting = explain(error, path, done)
                 done.records[path] = self._failed(path, (revision or digest(message)) if lasting else AGAIN, message)
         return ready
+
+    def _let_wait(self, done: Done, item: str) -> None:
+        done.waiting.append(item)
+        done.seen |= dict.fromkeys(self.joined.get(item, (item,)), UNSEEN)
 
     def _rewrite(
         self, done: Done, file: str, coming: Mapping[str, _Ready], leaving: set[str]
@@ -138,7 +147,7 @@ class BatchWork:
             return
         found = Findings()
         try:
-            yield from calibrate([one.measurement for one in ready.values()], found)
+            yield from rows_of([one.measurement for one in ready.values()], found)
         except Exception as error:
             raise _CalibrationError from error
         findings |= {item: found.of(one.measurement) for item, one in ready.items()}
@@ -146,11 +155,10 @@ class BatchWork:
 
     def _works_alone(self, done: Done, item: str, ready: _Ready) -> bool:
         try:
-            for _ in calibrate([ready.measurement], Findings()):
+            for _ in rows_of([ready.measurement], Findings()):
                 pass
         except ChangingError:
-            done.waiting.append(item)
-            done.seen[item] = UNSEEN
+            self._let_wait(done, item)
             return False
         except Exception as error:
             message, lasting = explain(error, item, done)
@@ -182,7 +190,7 @@ class BatchWork:
     def _inputs(self, ready: Mapping[str, _Ready]) -> pa.Table:
         assert isinstance(self.inbox, Inbox)
         rows = [
-            (item, path, role_of(self.inbox.settings, item, path), sha256)
+            (item, path, self.inbox.role_of(item, path), sha256)
             for item, one in ready.items()
             for path, sha256 in one.record.inputs.items()
         ]
@@ -191,8 +199,8 @@ class BatchWork:
     def _calibration(self, job: str) -> Calibration:
         return Calibration.from_row(self.site.file(FACTORS_STRUCTURE, self.calibrations[job]).read().to_pylist()[0])
 
-    def _aid(self, aid: Aid) -> File:
-        file, _ = read_steadily(self.site.lab, aid.path)
-        if file.sha256 != aid.sha256:
+    def _companion(self, companion: Companion) -> File:
+        file, _ = read_steadily(self.site.lab, companion.path)
+        if file.sha256 != companion.sha256:
             raise ChangingError
         return file

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from tracecal.errors import InputError
-from tracecal.procedures.inbox.inputs import Inbox
+from tracecal.procedures.inbox.planning import Inbox
 from tracecal.procedures.signals.tables import FACTORS_STRUCTURE
 from tracecal.runs.inbox import shards
 from tracecal.runs.inbox.batch_work import BatchWork
@@ -56,4 +56,5 @@ def works_for(
         items = [due.item for due in batch]
         removed = {due.item for due in batch if due.action == "remove"}
         own_site = replace(site, checksums={path: file.checksum for path, file in stored.items()})
-        yield BatchWork(own_site, instrument, inbox, items, removed, ledger.records(items), calibrations, open_shards)
+        joined, old = {due.item: due.joined for due in batch if due.joined}, ledger.records(items)
+        yield BatchWork(own_site, instrument, inbox, items, removed, old, calibrations, open_shards, joined)

@@ -1,8 +1,8 @@
 """Which measurements are out of date, at a cost that follows what has changed.
 
 Beside its own file, a measurement depends on its instrument's *context* (the settings and the jobs) and on the
-inbox's aids, such as darks. While those are as the last whole run left them, only new, changed and failed files are
-looked at. A file whose status is as it was is never read.
+inbox's companions, such as darks. While those are as the last whole run left them, only new, changed and failed files
+are looked at. A file whose status is as it was is never read.
 """
 
 import itertools
@@ -19,8 +19,7 @@ from tracecal.lab.jobs import JobEntry
 from tracecal.procedures import spectroradiometer, supplied
 from tracecal.procedures.inbox import VERSION
 from tracecal.procedures.inbox.choice import Candidate, State
-from tracecal.procedures.inbox.inputs import Inbox, Recipe
-from tracecal.procedures.inbox.interface import add_aid, days_affected, is_item, recipe_of
+from tracecal.procedures.inbox.planning import Inbox, Recipe
 from tracecal.procedures.inbox.settings import Settings
 from tracecal.procedures.registry import PROCEDURES
 from tracecal.runs.inbox.files import ChangingError, Listing, look_into, read_steadily, read_with, size_in
@@ -48,6 +47,8 @@ class Due(NamedTuple):
     file: str = ""
     """The one that holds its rows."""
     size: int = 0
+    joined: tuple[str, ...] = ()
+    """Its exports, if it is not one file."""
 
 
 @dataclass
@@ -99,8 +100,8 @@ class InstrumentPlan:
                 self._gone[path] = signature
             elif signature == files[path]:
                 del self._changed[path]
-        self._aids: dict[str, Seen | None] = {}
-        self._changed_aids: list[tuple[str, Any]] = []
+        self._companions: dict[str, Seen | None] = {}
+        self._changed_companions: list[tuple[str, Any]] = []
 
     def has_lost_all(self, count: int) -> bool:
         """An instrument may have written a few files into the bare mount point. Renamed files are as many as before."""
@@ -138,19 +139,26 @@ class InstrumentPlan:
         if not paths and noted == self.context:
             return
         inbox = self.inbox
-        self.context[1] = self.notices = sorted(inbox.bad_aids.values()) if isinstance(inbox, Inbox) else []
+        self.context[1] = self.notices = sorted(inbox.unreadable.values()) if isinstance(inbox, Inbox) else []
         if noted != self.context:
             paths |= {*self._files, *ledger.measurements(self.name)}
-        elif isinstance(inbox, Inbox) and self._changed_aids:
-            days = days_affected(inbox, self._changed_aids)
-            paths.update(ledger.measurements(self.name, days and (days[0].isoformat(), days[1].isoformat())))
-        yield Verdicts(seen=self._aids)
-        yield from map(self._held, _in_parts(sorted(self._lost)))
-        yield from map(self._judge, _in_parts(sorted(paths - self._lost)))
+        elif isinstance(inbox, Inbox) and self._changed_companions:
+            first, last = inbox.days_affected(self._changed_companions)
+            paths.update(ledger.measurements(self.name, (first.isoformat(), last.isoformat())))
+        if isinstance(inbox, Inbox) and inbox.settings.instrument.inbox.join:
+            paths |= {inbox.settings.item_of(path) for path in (*self._changed, *self._gone)} | {
+                item for item, files in self._joined.items() if not paths.isdisjoint(files)
+            }
+        yield Verdicts(seen=self._companions)
+        yield from map(self._held, _in_parts(sorted(held := self._lost_items())))
+        yield from map(self._judge, _in_parts(sorted(paths - self._lost - held)))
+
+    def _lost_items(self) -> set[str]:
+        return set(map(self.inbox.settings.item_of, self._lost)) if isinstance(self.inbox, Inbox) else self._lost
 
     @property
     def is_context_new(self) -> bool:
-        return bool(self._changed_aids) or self._lab.ledger.note(self.note) != self.context
+        return bool(self._changed_companions) or self._lab.ledger.note(self.note) != self.context
 
     @cached_property
     def inbox(self) -> Inbox | InputError:
@@ -158,11 +166,11 @@ class InstrumentPlan:
         if isinstance(settings := self._settings, InputError):
             return settings
         inbox = Inbox(settings, candidates_of(self.name, self._lab), orphans_of(self._lab))
-        aids = sorted(path for path in (*self._files, *self._gone) if not is_item(settings, path))
-        for paths in _in_parts(aids):
+        companions = sorted(path for path in (*self._files, *self._gone) if settings.kind_of(path) != "export")
+        for paths in _in_parts(companions):
             known = self._lab.ledger.seen(paths)
             for path in paths:
-                self._add_aid(inbox, path, known.get(path))
+                self._add_companion(inbox, path, known.get(path))
         return inbox
 
     @cached_property
@@ -178,39 +186,55 @@ class InstrumentPlan:
         orphans = [(entry.name, entry.date) for entry in orphans_of(self._lab)]
         return digest(RELEASE, VERSION, self._settings.context, candidates_of(self.name, self._lab), orphans)
 
-    def _add_aid(self, inbox: Inbox, path: str, old: Seen | None) -> None:
+    def _add_companion(self, inbox: Inbox, path: str, old: Seen | None) -> None:
         seen = old if path in self._lost else None
         try:
             if path in self._files:
                 seen = self._still_seen(path, old, inbox.settings)
                 seen = seen or look_into(*read_steadily(self._lab.folder.root, path), inbox.settings)[0]
         except ChangingError:
-            inbox.bad_aids[path] = f"{path}: it is still being written."
+            inbox.unreadable[path] = f"{path}: it is still being written."
         except InputError as error:
-            inbox.bad_aids[path] = str(error)
+            inbox.unreadable[path] = str(error)
         if seen and seen.problem:
-            inbox.bad_aids[path] = seen.problem
+            inbox.unreadable[path] = seen.problem
         elif seen:
-            add_aid(inbox, path, seen.sha256, seen.headers)
+            inbox.add(inbox.settings.kind_of(path), path, seen.sha256, seen.headers)
         if seen is not old:
-            self._aids[path] = seen
+            self._companions[path] = seen
             if (seen and seen.sha256) != (old and old.sha256):
-                self._changed_aids += [(path, one.headers) for one in (old, seen) if one]
+                self._changed_companions += [(path, one.headers) for one in (old, seen) if one]
+
+    @cached_property
+    def _joined(self) -> dict[str, list[str]]:
+        """The exports of each measurement."""
+        assert isinstance(self.inbox, Inbox)
+        settings, joined = self.inbox.settings, dict[str, list[str]]()
+        for path in sorted(path for path in self._files if settings.kind_of(path) == "export"):
+            joined.setdefault(settings.item_of(path), []).append(path)
+        return joined
+
+    def _exports_of(self, item: str, record: Record | None, is_known: bool) -> list[str]:
+        """None, if this path is no measurement."""
+        if isinstance(self.inbox, InputError):
+            # While the instrument's file is broken, what was a measurement before is one now, and no more.
+            if record and item not in self._files:
+                return [path for path in record.inputs if path.startswith(item) and path in self._files]
+            return [item] if item in self._files and (record or not is_known) else []
+        if self.inbox.settings.instrument.inbox.join:
+            return self._joined.get(item, [])
+        return [item] if item in self._files and self.inbox.settings.kind_of(item) == "export" else []
 
     def _judge(self, paths: list[str]) -> Verdicts:
-        inbox, ledger, verdicts = self.inbox, self._lab.ledger, Verdicts()
+        ledger, verdicts = self._lab.ledger, Verdicts()
         records, known = ledger.records(paths), ledger.seen(paths)
         for path in paths:
             record = self._lab.incomplete.get(path) or records.get(path)
-            # While the instrument's file is broken, what was no measurement before is none now.
-            is_aid = (
-                path in known and not record if isinstance(inbox, InputError) else not is_item(inbox.settings, path)
-            )
-            if path in self._files and not is_aid:
-                if due := self._due(path, record, known.get(path), verdicts):
-                    action, cause = due
-                    file, size = record.file if record else "", size_in(self._files[path])
-                    verdicts.due.append(Due(path, action, sys.intern(cause), sys.intern(file), size))
+            if exports := self._exports_of(path, record, path in known):
+                joined = () if exports == [path] else tuple(exports)
+                if due := self._due(path, exports, record, ledger.seen(joined) if joined else known, verdicts):
+                    file, size = record.file if record else "", sum(size_in(self._files[own]) for own in exports)
+                    verdicts.due.append(Due(path, due[0], sys.intern(due[1]), sys.intern(file), size, joined))
             elif record:
                 verdicts.due.append(Due(path, "remove", "it left the lab", sys.intern(record.file)))
             elif path not in self._files:
@@ -218,30 +242,37 @@ class InstrumentPlan:
         return verdicts
 
     def _due(
-        self, path: str, record: Record | None, old: Seen | None, verdicts: Verdicts
+        self, item: str, exports: list[str], record: Record | None, known: Mapping[str, Seen], verdicts: Verdicts
     ) -> tuple[Literal["do", "redo", "fail"], str] | None:
-        inbox = self.inbox
+        inbox, files = self.inbox, {}
         if isinstance(inbox, InputError):
-            return _failing(path, str(inbox), record)
+            return _failing(item, str(inbox), record)
         if record is None:
             return "do", "it is new"
-        seen = self._still_seen(path, old, inbox.settings) if old else self._seen_again(path, record, inbox.settings)
-        if seen is None:
-            inputs = record.inputs | inbox.settings.inputs
-            is_other_method = old and old.signature == self._files[path]
-            return _doing(path, record, inputs if is_other_method or inputs != record.inputs else inputs | {path: ""})
-        if seen is not old:
-            verdicts.seen[path] = seen
-        if seen.problem:
-            return _failing(path, seen.problem, record)
+        for path in exports:
+            old = known.get(path)
+            seen = (
+                self._still_seen(path, old, inbox.settings) if old else self._seen_again(path, record, inbox.settings)
+            )
+            if seen is None:
+                inputs = record.inputs | inbox.settings.inputs
+                is_other_method = old and old.signature == self._files[path]
+                return _doing(
+                    item, record, inputs if is_other_method or inputs != record.inputs else inputs | {path: ""}
+                )
+            if seen is not old:
+                verdicts.seen[path] = seen
+            files[path] = seen
+        if problem := problem_in(files):
+            return _failing(item, problem, record)
         try:
-            recipe, revision = recipe_for(inbox, path, seen, record)
+            recipe, revision = recipe_for(inbox, item, files, record)
         except InputError as error:
-            return _failing(path, str(error), record)
+            return _failing(item, str(error), record)
         if record.attempt != revision:
-            return _doing(path, record, recipe.inputs)
+            return _doing(item, record, recipe.inputs)
         if (amended := as_planned(record, recipe)) != record:
-            verdicts.amended[path] = amended
+            verdicts.amended[item] = amended
         return None
 
     def _still_seen(self, path: str, seen: Seen | None, settings: Settings) -> Seen | None:
@@ -272,11 +303,15 @@ class InstrumentPlan:
         return record.kind == "measurement" and (record.instrument or "") == self.name
 
 
-def recipe_for(inbox: Inbox, path: str, seen: Seen, old: Record | None) -> tuple[Recipe, str]:
-    """What goes into a measurement, and the revision that it would have."""
-    if old and inbox.bad_aids and (bad := inbox.bad_aids.keys() & old.inputs.keys()):
-        raise InputError(path, f"its {inbox.settings.kind_of(min(bad))} cannot be read. {inbox.bad_aids[min(bad)]}")
-    recipe = recipe_of(inbox, path, seen.sha256, seen.headers)
+def problem_in(files: Mapping[str, Seen]) -> str | None:
+    return next((seen.problem for seen in files.values() if seen.problem), None)
+
+
+def recipe_for(inbox: Inbox, item: str, files: Mapping[str, Seen], old: Record | None) -> tuple[Recipe, str]:
+    """What goes into a measurement with these exports, and the revision that it would have."""
+    if old and inbox.unreadable and (bad := inbox.unreadable.keys() & old.inputs.keys()):
+        raise InputError(item, f"its {inbox.settings.kind_of(min(bad))} cannot be read. {inbox.unreadable[min(bad)]}")
+    recipe = inbox.recipe(item, [(path, seen.sha256, seen.headers) for path, seen in files.items()])
     return recipe, revision_of("inbox", VERSION, recipe.inputs)
 
 
@@ -315,7 +350,7 @@ def candidates_of(instrument: str, lab: LabState) -> list[Candidate]:
         state: State = "unreadable" if not record.is_current else "failed" if record.state == "failed" else "good"
         # A broken job may be broken just in its instrument's name.
         if instrument in (entry.instrument, record.instrument):
-            candidates.append(Candidate.of(entry, state, record.revision or "", record.quantity, record.message))
+            candidates.append(Candidate.of(entry, state, record.revision or "", record.quantity, record.findings))
     return candidates
 
 

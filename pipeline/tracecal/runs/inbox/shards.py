@@ -40,7 +40,7 @@ def place(new: Mapping[str, Record], open_shards: Sequence[Shard], run: int) -> 
         shard = by_month.get(month)
         if shard is None or not has_room(shard):
             name = f"part-{run:06d}-{digest(item, record.revision)[:10]}.parquet"
-            shard = Shard(f"{file_name(str(record.instrument))}/{name}", month)
+            shard = Shard(f"{file_name(str(record.instrument))}-{name}", month)
         by_month[month] = Shard(shard.file, month, shard.exports + 1, shard.rows + record.rows)
         files[item] = shard.file
     return files

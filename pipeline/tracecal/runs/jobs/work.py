@@ -15,6 +15,7 @@ from tracecal.lab.standards import Certificate, InForce
 from tracecal.procedures.equipment import check_equipment, gather_equipment
 from tracecal.procedures.interface import AnyProcedure, Check, JobContext, OtherJob, Outcome
 from tracecal.procedures.registry import PROCEDURES
+from tracecal.procedures.signals import change
 from tracecal.procedures.tables import CHECKS, DEVIATIONS
 from tracecal.runs.tables import INPUTS, JOBS, TABLES
 from tracecal.runs.work import Done, Site, explain, minding_damage
@@ -204,7 +205,9 @@ def deviation_rows(job: str, checks: Sequence[Check], accepted: Sequence[str]) -
 def with_checks(record: Record, checks: Sequence[Check]) -> Record:
     findings = sorted((check for check in checks if check.status != "pass"), key=lambda check: check.status)
     state: State = "ok" if not findings else "failed" if findings[0].status == "fail" else "warn"
-    return record._replace(state=state, message="\n".join(f"{c.name}: {c.message}" for c in findings) or None)
+    message = "\n".join(f"{check.name}: {check.message}" for check in findings) or None
+    moved = next((check.message for check in findings if check.name == change.CHECK), None)
+    return record._replace(state=state, message=message, findings=moved)
 
 
 def _details(context: JobContext[Any], outcome: Outcome) -> str:

@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import pyarrow as pa
 
@@ -21,7 +21,7 @@ Places = Place | Iterable[Place]
 
 def calibrate(
     files: Places,
-    calibration: Places,
+    calibration: Places = (),
     *,
     dark: Places = (),
     filtered: Places = (),
@@ -31,6 +31,12 @@ def calibrate(
     instrument: Place | None = None,
     out: Place | None = None,
     derived: str | Iterable[str] = (),
+    integrals: str | Iterable[str] = (),
+    source: Literal["sun"] | None = None,
+    join: bool = False,
+    measures: Literal["reflectance", "transmittance", "absorbance"] | None = None,
+    reference: Places = (),
+    splices: Literal["keep", "match"] | None = None,
 ) -> "pd.DataFrame":
     """Calibrated spectra, in W/m2/nm or W/m2/nm/sr, with the columns of the table `spectra`. Nothing is written.
 
@@ -40,8 +46,12 @@ def calibrate(
     `calibration_c` is the sensor's temperature at the calibration, in degrees Celsius, for that correction.
     `instrument` is an instrument's TOML file, or its name in the lab. With `derived`, such as ["cct", "duv"], the
     frame has those quantities in place of the spectra, with the columns of the table `derived`.
+    `integrals`, such as ["par"], does the same for bands. `source`, `measures`, `reference` and `splices` are the
+    keys of `[inbox]`, and with `join` the files are exposures of one spectrum. With `measures`, and for files that
+    are calibrated already, no `calibration` is needed.
 
-    A doubt is raised as a `CalibrationWarning`, and is listed in the frame's `attrs["warnings"]`.
+    A warning is raised as a `CalibrationWarning`, and is listed in the frame's `attrs["warnings"]`. The effects that
+    the uncertainty does not include are in `attrs["left_out"]`.
 
     >>> tracecal.calibrate("sky.txt", "FLMS00673.IrradCal", dark="dark.txt", expanded_u_percent=10)
     """
@@ -56,14 +66,20 @@ def calibrate(
         instrument=None if instrument is None else os.fspath(instrument),
         out=None if out is None else Path(out),
         derived=[derived] if isinstance(derived, str) else list(derived),
+        integrals=[integrals] if isinstance(integrals, str) else list(integrals),
+        source=source,
+        join=join,
+        measures=measures,
+        references=_paths(reference),
+        splices=splices,
     )
     calibrating = Calibrating(request)
     found: list[str] = []
-    parts = [rows for path in request.files for name, rows in calibrating.rows(path, found) if name == request.table]
+    parts = [rows for paths in calibrating.measurements for rows in calibrating.rows(paths, found)]
     table = pa.concat_tables(parts)
     plain = [field.with_type(getattr(field.type, "value_type", field.type)) for field in table.schema]
     frame = table.cast(pa.schema(plain)).to_pandas()
-    frame.attrs["warnings"] = found
+    frame.attrs |= {"warnings": found, "left_out": list(calibrating.left_out)}
     for text in found:
         warnings.warn(text, CalibrationWarning, stacklevel=2)
     return frame

@@ -16,14 +16,15 @@ from tracecal.lab.supplied_jobs import SUPPLIED, SuppliedJob
 from tracecal.procedures import supplied
 from tracecal.procedures.application import instrument_keys
 from tracecal.procedures.inbox.choice import Candidate, Choice
-from tracecal.procedures.inbox.inputs import Inbox
+from tracecal.procedures.inbox.planning import Inbox
 from tracecal.procedures.inbox.settings import Settings
-from tracecal.runs.standalone.request import Request, Source
+from tracecal.procedures.signals.calibration import Calibration
+from tracecal.runs.standalone.request import Calibrations, Request
 
 NO_FILE = File("the instrument's file (--instrument)", b"", "")
 
 
-def from_files(request: Request) -> Source:
+def from_files(request: Request) -> Calibrations:
     """As if the files were a supplied calibration in a lab, in force at all times."""
     files = {path: read_file(path, path, may_be_log=True) for path in request.calibration}
     corrections = _corrections(files)
@@ -63,7 +64,32 @@ def from_files(request: Request) -> Source:
     calibration = supplied.calibration_of(inputs, found)
     revision = f"{calibration.key} {request.expanded_u_percent} {request.unit} {request.calibration_c}"
     job = Candidate(inputs.name, "good", revision, None, True, False, found.quantity, {})
-    return Source(Inbox(settings, [job], always=Choice(job, None, 0.0, ())), lambda _: calibration)
+    return Calibrations(Inbox(settings, [job], always=Choice(job, None, 0.0, ())), lambda _: calibration)
+
+
+def without_calibration(request: Request) -> Calibrations:
+    """For a ratio to a reference, and for files that are calibrated already."""
+    file = read_file(request.instrument, request.instrument) if request.instrument else NO_FILE
+    content: dict[str, Any] = file.toml() if request.instrument else {"kind": "array"}
+    content |= {"reading_unit": request.unit} if request.unit else {}
+    instrument = validate_kind([Spectroradiometer], content, file.path)
+    name = Path(file.path).stem if request.instrument else "instrument"
+    settings = Settings.gather(
+        name, instrument, file, lambda own: read_file(path := str(Path(file.path).parent / own), path)
+    )
+    if panel := instrument.inbox.panel:
+        raise InputError(file.path, f"the panel {panel} is a standard of a lab. Name that lab after --with.")
+    _require_positive(request.expanded_u_percent)
+    is_ratio = bool(request.measures or instrument.inbox.measures)
+    stated_u = request.expanded_u_percent and request.expanded_u_percent / 100 / 2
+    return Calibrations(
+        Inbox(replace(settings, takes_as_is=not is_ratio, stated_u=stated_u), []), dict[str, Calibration]().__getitem__
+    )
+
+
+def _require_positive(expanded_u_percent: float | None) -> None:
+    if expanded_u_percent is not None and not 0 < expanded_u_percent < float("inf"):
+        raise TracecalError(f"the expanded uncertainty must be above zero, not {expanded_u_percent:g} %.")
 
 
 def _corrections(files: dict[str, File]) -> dict[str, str]:
@@ -81,8 +107,7 @@ def _corrections(files: dict[str, File]) -> dict[str, str]:
 
 
 def _job(request: Request, instrument: str, files: list[File]) -> SuppliedJob:
-    if request.expanded_u_percent is not None and not 0 < request.expanded_u_percent < float("inf"):
-        raise TracecalError(f"the expanded uncertainty must be above zero, not {request.expanded_u_percent:g} %.")
+    _require_positive(request.expanded_u_percent)
     content = {
         "procedure": SUPPLIED,
         "instrument": instrument,

@@ -12,7 +12,7 @@ from tracecal.lab.folder import Folder, read_file
 from tracecal.lab.jobs import list_jobs
 from tracecal.lab.sections import suggestion
 from tracecal.paths import results_folder
-from tracecal.procedures.inbox.inputs import Inbox
+from tracecal.procedures.inbox.planning import Inbox
 from tracecal.procedures.inbox.settings import Settings
 from tracecal.procedures.signals.calibration import Calibration
 from tracecal.procedures.signals.scans import same_serial
@@ -21,12 +21,12 @@ from tracecal.runs.execution import Progress, work_through
 from tracecal.runs.inbox.files import list_inbox
 from tracecal.runs.inbox.plan import LabState, candidates_of, orphans_of
 from tracecal.runs.reader import Reader
-from tracecal.runs.standalone.request import Request, Source
+from tracecal.runs.standalone.request import Calibrations, Request
 from tracecal.runs.status import pending_jobs
 from tracecal.runs.update import updating
 
 
-def from_lab(lab: Path, request: Request) -> Source:
+def from_lab(lab: Path, request: Request) -> Calibrations:
     if request.expanded_u_percent is not None or request.unit or request.calibration_c is not None:
         raise TracecalError("a lab's calibrations have their own unit, uncertainty and temperature, in their job.toml.")
     folder = Folder(lab)
@@ -42,9 +42,10 @@ def from_lab(lab: Path, request: Request) -> Source:
         inbox = Inbox(settings, candidates_of(settings.name, state), orphans_of(state))
     options = settings.instrument.inbox
     wanted = {"dark": options.dark and not request.darks, "filter": options.filter and not request.filtered}
+    wanted["reference"] = options.reference and not request.references
     listed = list_inbox(folder.root).files.get(settings.name, {}) if any(wanted.values()) else {}
-    aids = sorted(path for path in listed if wanted.get(settings.kind_of(path)))
-    return Source(inbox, calibrations.__getitem__, folder.root, aids)
+    companions = sorted(path for path in listed if wanted.get(settings.kind_of(path)))
+    return Calibrations(inbox, calibrations.__getitem__, folder.root, companions)
 
 
 @contextlib.contextmanager

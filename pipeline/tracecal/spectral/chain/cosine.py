@@ -6,7 +6,8 @@ from numpy.typing import NDArray
 from tracecal.array_types import Array
 from tracecal.spectral.chain.detector import Detector
 from tracecal.spectral.chain.readings import Readings
-from tracecal.spectral.chain.signal import Error, Signal
+from tracecal.spectral.chain.signal import Signal
+from tracecal.uncertainty.batch import Error
 
 
 def correct_cosine(signal: Signal, readings: Readings, detector: Detector) -> Signal:
@@ -26,8 +27,8 @@ def correct_cosine(signal: Signal, readings: Readings, detector: Detector) -> Si
     direct, diffuse = collector.direct(zenith_deg), collector.diffuse
     response, response_u, spread = (fraction * a + (1 - fraction) * b for a, b in zip(direct, diffuse, strict=True))
     signal = signal.scaled_down("cosine", np.where(no_sun, 1.0, response))
-    per_unit = np.where(no_sun, 0.0, -signal.values / response)
-    missed = no_sun * signal.values * np.hypot(diffuse[0] - 1, np.hypot(*diffuse[1:]))
+    per_unit = np.where(no_sun, 0.0, -1 / response)
+    missed = no_sun * np.hypot(diffuse[0] - 1, np.hypot(*diffuse[1:]))
     texts = {
         row: "the cosine error is not corrected, and U is wider for that: "
         + (
@@ -38,9 +39,9 @@ def correct_cosine(signal: Signal, readings: Readings, detector: Detector) -> Si
         for row in np.flatnonzero(no_sun)
     }
     return signal.with_findings("cosine", texts).with_errors(
-        Error("cosine", per_unit * response_u, owner="instrument", key=collector.key),
-        Error("cosine", per_unit * spread + missed, owner="source", key="side"),
-        Error("cosine", per_unit * (direct[0] - diffuse[0]) * fraction_u, owner="source", key="sky"),
+        Error("cosine", per_unit * response_u, owner="instrument", key=collector.key, relative=True),
+        Error("cosine", per_unit * spread + missed, owner="source", key="side", relative=True),
+        Error("cosine", per_unit * (direct[0] - diffuse[0]) * fraction_u, owner="source", key="sky", relative=True),
     )
 
 

@@ -1,6 +1,7 @@
 """All that the chain knows of an instrument."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -72,6 +73,8 @@ class SlitTail:
 @dataclass(frozen=True, eq=False)
 class Detector:
     wavelength_nm: Array
+    key: str = ""
+    """Identifies the instrument, for the errors that its calibrations and measurements share."""
     is_array: bool = True
     is_calibrated: bool = False
     """Whether its readings are in a spectral unit already, which magnifies every error at the ends of its range."""
@@ -99,6 +102,9 @@ class Detector:
     """Given, stray light is to be measured through a filter."""
     stray_share: Array | None = None
     """The stray light that the filter showed in the lamp's signal, over that signal's mean."""
+    stray_limit: float | None = None
+    """The stray light on a pixel at most, over the mean signal. None: that of a usual array."""
+    sees_sun: bool = False
     scatter: StrayLight | None = None
     slit_tail: SlitTail | None = None
     bandpass: Bandpass | None = None
@@ -106,3 +112,11 @@ class Detector:
     """The responsivity's relative change per degree."""
     calibration_c: float | None = None
     collector: Collector | None = None
+    uncorrected: Mapping[str, Array] = field(default_factory=dict)
+    """By name, the relative standard uncertainty that an effect which is not corrected gives each point."""
+    low_sun_cosine_u: float | None = None
+    """Takes the place of the uncorrected cosine error when the sun is low."""
+    class_thermal: Coefficient | None = None
+    """That of such sensors in general, where the temperature is not corrected for."""
+    drift_per_year: Array | None = None
+    """Relative, as the instrument's calibrations have shown it."""

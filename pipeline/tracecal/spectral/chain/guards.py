@@ -1,4 +1,4 @@
-"""Signs in a scan itself that its dark is missing or wrong."""
+"""Signs in a scan itself that it is no plain reading, or that its dark is missing or wrong."""
 
 import numpy as np
 
@@ -14,11 +14,28 @@ NEGATIVE_SHARE, BLIND_SHARE, PLATEAU_SHARE = 0.005, 0.05, 0.01
 SATURATED_SHARE = 0.05
 
 
+def check_plausible(signal: Signal, readings: Readings, detector: Detector) -> Signal:
+    """Counts that no detector gives."""
+    values = readings.values
+    if not readings.are_counts or values.shape[1] < BLOCK_PIXELS:
+        return signal
+    sample = np.abs(values[:, :: max(1, values.shape[1] // 128) | 1])
+    small = (np.mean(sample > 1.5, axis=1) < 0.02) & (sample > 0).any(axis=1) & (np.fmax.reduce(values, axis=1) < 20)
+    text = (
+        "its counts lie between 0 and 1, so they seem to be scaled, or to be a ratio. Export the raw counts, or "
+        "calibrate it as a reflectance or transmittance"
+    )
+    signal = signal.with_findings("readings", dict.fromkeys(np.flatnonzero(small), text), "scaled")
+    even, odd = (np.mean(values[:, start::2] == 0, axis=1) for start in (0, 1))
+    text = "every second reading is zero, so the file or its transfer is faulty. Export it again"
+    return signal.with_findings("readings", dict.fromkeys(np.flatnonzero(np.abs(even - odd) > 0.8), text), "zeros")
+
+
 def check_dark(signal: Signal, readings: Readings, detector: Detector) -> Signal:
     """A dark that shows a spectrum, or is far more uneven than the calibration's were."""
     if not ((darks := readings.darks) and darks.measured):
         return signal
-    reliefs, texts = [relief(dark, readings.boxcar) for dark in darks.values], {}
+    reliefs, texts = [relief(dark, readings.boxcar, detector.wavelength_nm) for dark in darks.values], {}
     for row, (which, seconds) in enumerate(zip(darks.which, readings.divisor_s, strict=True)):
         own = reliefs[which]
         usual = max(detector.dark_rise[0], detector.dark_rise[1] * seconds) if detector.dark_rise else np.inf
@@ -29,7 +46,7 @@ def check_dark(signal: Signal, readings: Readings, detector: Detector) -> Signal
                     f"its dark seems to hold light: it rises {own.rise:.4g} above its floor, which is "
                     f"{_percent(share)} of the peak. Take the dark again with the input covered"
                 )
-    return signal.with_findings("dark", texts)
+    return signal.with_findings("dark", texts, "lit")
 
 
 def check_offset(signal: Signal, readings: Readings, detector: Detector) -> Signal:
@@ -39,7 +56,7 @@ def check_offset(signal: Signal, readings: Readings, detector: Detector) -> Sign
     advice = 'Name its dark, or if the dark is subtracted already, say so with "dark_subtracted = true"'
     if readings.dark_subtracted is False and not readings.electrical_dark:
         text = f"it holds raw readings and has no dark, so the detector's offset counts as light. {advice}"
-        return signal.with_findings("dark", dict.fromkeys(range(len(signal.values)), text))
+        return signal.with_findings("dark", dict.fromkeys(range(len(signal.values)), text), "missing")
     if readings.values.shape[1] < 8 * BLOCK_PIXELS:
         return signal
     levels = np.sort(block_means(readings.values, readings.values.shape[1] // 64))
@@ -61,7 +78,7 @@ def check_offset(signal: Signal, readings: Readings, detector: Detector) -> Sign
         for row in np.flatnonzero(suspect)
         if detector.offset or lowest[row] > 10 * _roughness_at(readings.values[row], lowest[row], peak[row])
     }
-    return signal.with_findings("dark", texts)
+    return signal.with_findings("dark", texts, "missing")
 
 
 def _roughness_at(values: Array, lowest: float, peak: float) -> float:
@@ -76,8 +93,9 @@ def check_level(signal: Signal, readings: Readings, detector: Detector) -> Signa
     if detector.is_calibrated and detector.is_array and (end := levels.shape[1] // 8):
         levels[:, :end] = levels[:, -end:] = np.nan
     lowest, peak = np.fmin.reduce(levels, axis=1), np.fmax.reduce(np.abs(levels), axis=1)
-    negative = {}
-    for row in np.flatnonzero(lowest < -NEGATIVE_SHARE * peak).tolist():
+    # The peak of a scan that is exposed for its weak part is not known.
+    is_clipped, negative = np.mean(signal.flags == Flag.SATURATED, axis=1) >= SATURATED_SHARE, {}
+    for row in np.flatnonzero(lowest < -np.where(is_clipped, BLIND_SHARE, NEGATIVE_SHARE) * peak).tolist():
         start = int(np.nanargmin(levels[row])) * size
         if -lowest[row] > (4 if size > 4 else 8) * _noise(signal, row, start):
             negative[row] = (
@@ -85,7 +103,7 @@ def check_level(signal: Signal, readings: Readings, detector: Detector) -> Signa
                 f"{_percent(-lowest[row] / peak[row])} of its peak. The dark was subtracted twice, holds light, or "
                 "is from a warmer detector. Take a new one"
             )
-    signal = signal.with_findings("dark", negative)
+    signal = signal.with_findings("dark", negative, "negative")
     if detector.blind is None or "stray_light" not in signal.changes:
         return signal
     level = mean_of_known(signal.changes["stray_light"][0][:, detector.blind])[:, 0]
@@ -94,8 +112,7 @@ def check_level(signal: Signal, readings: Readings, detector: Detector) -> Signa
         "left there. Check the dark, and that the source is dark in that range"
         for row in np.flatnonzero(np.abs(level) > BLIND_SHARE * peak).tolist()
         if abs(level[row]) > 20 * _noise(signal, row, detector.blind.start)
-        # The peak of a scan that is exposed for its weak part is not known.
-        if np.mean(signal.flags[row] == Flag.SATURATED) < SATURATED_SHARE
+        if not is_clipped[row]
     }
     return signal.with_findings("blind", blind)
 

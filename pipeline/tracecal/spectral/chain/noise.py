@@ -8,9 +8,12 @@ import numpy as np
 from tracecal.array_types import Array
 from tracecal.spectral.chain.detector import Detector
 from tracecal.spectral.chain.readings import Readings
-from tracecal.spectral.chain.signal import Error, Signal, block_means, mean_of_known, roughness
+from tracecal.spectral.chain.signal import Signal, block_means, mean_of_known, roughness
+from tracecal.uncertainty.batch import Error
 
 DARKEST_PIXELS = 128
+FEWEST_FOR_ROUGHNESS, STRUCTURED = 16, 2.0
+"""Of so many unlit pixels, the plain variance is used only while it is within this factor of the roughness."""
 NO_NOISE = "noise (reading_noise, or a blind_nm)"
 NO_SHOT_NOISE = "shot noise (electrons_per_count, or repeated scans of the lamp)"
 
@@ -51,7 +54,7 @@ def add_noise(signal: Signal, readings: Readings, detector: Detector) -> Signal:
             errors.append(Error("dark", -baseline_u / np.sqrt(darks.repeats), owner="dark", key="baseline"))
     if detector.resolution_u:
         digit_u = np.full((1, 1), detector.resolution_u)
-        errors.append(Error("resolution", digit_u, common=False, owner="source", distribution="rectangular"))
+        errors.append(Error("resolution", digit_u, common=False, distribution="rectangular"))
     return signal.with_errors(*errors)
 
 
@@ -72,8 +75,12 @@ def _floor(signal: Signal, readings: Readings, detector: Detector) -> Floor | No
     if unlit := detector.blackened or detector.blind:
         pixels = (unlit.stop - unlit.start) / readings.smoothed_over
         if pixels >= 2:
-            squares = mean_of_known((values[:, unlit] - mean_of_known(values[:, unlit])) ** 2)
-            return of_net(squares * pixels / (pixels - 1), max(1.0, (pixels - 1) / (2 if share else 1)))
+            squares = mean_of_known((values[:, unlit] - mean_of_known(values[:, unlit])) ** 2) * pixels / (pixels - 1)
+            if pixels >= FEWEST_FOR_ROUGHNESS:
+                # Stray light may have a slope or a ghost peak there, which is no noise.
+                rough = _unsmoothed(roughness(values[:, unlit]) ** 2, readings)
+                squares = np.where((rough > 0) & (squares > STRUCTURED * rough), rough, squares)
+            return of_net(squares, max(1.0, (pixels - 1) / (2 if share else 1)))
     if darks and darks.variance is not None:
         variance = darks.of_readings(mean_of_known(darks.variance)) * darks.averaged / readings.averaged
         return Floor(variance, variance * share, max(1, darks.repeats - 1) * values.shape[1] / 2)
@@ -81,9 +88,13 @@ def _floor(signal: Signal, readings: Readings, detector: Detector) -> Floor | No
         # Both are too large: one holds the dark's fixed pattern, and the other whatever light there is.
         of_dark = darks.of_readings(roughness(darks.values)) ** 2 * darks.repeats * darks.averaged / readings.averaged
         variance = np.fmin(of_dark * (1 + share), _darkest(values)[1])
-        # Of the second difference's six units of variance, smoothing over w pixels leaves 4/w.
-        return of_net(variance * (1.5 * readings.smoothed_over if readings.boxcar else 1), DARKEST_PIXELS / 4)
+        return of_net(_unsmoothed(variance, readings), DARKEST_PIXELS / 4)
     return None
+
+
+def _unsmoothed(variance: Array, readings: Readings) -> Array:
+    """From `roughness`. Of the second difference's six units of variance, smoothing over w pixels leaves 4/w."""
+    return variance * (1.5 * readings.smoothed_over if readings.boxcar else 1)
 
 
 def _from_calibration(values: Array, readings: Readings, detector: Detector, share: float) -> Floor:

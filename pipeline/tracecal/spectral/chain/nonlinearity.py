@@ -5,7 +5,8 @@ import numpy as np
 from tracecal.array_types import Array
 from tracecal.spectral.chain.detector import Coefficient, Detector
 from tracecal.spectral.chain.readings import Readings
-from tracecal.spectral.chain.signal import Error, Flag, Signal
+from tracecal.spectral.chain.signal import Flag, Signal
+from tracecal.uncertainty.batch import Error
 
 WIDTHS_PIXELS = (1, 2, 4, 8, 16, 32)
 GOOD_TO = 0.05

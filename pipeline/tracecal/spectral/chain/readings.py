@@ -40,6 +40,7 @@ class Filtered:
     signal: Signal
     name: str
     dark_name: str | None
+    divisor_s: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,8 @@ class Conditions:
     solar_zenith_deg: Array | None = None
     direct_fraction: Array | None = None
     direct_fraction_u: float = 0.0
+    years: Array | None = None
+    """Since the calibration."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +76,9 @@ class Readings:
     """Where the file says so."""
     filtered: Filtered | None = None
     conditions: Conditions = Conditions()
+    exposure: Array | None = None
+    """Where an instrument's detectors differ: each point's exposure over `divisor_s`."""
+    are_counts: bool = False
 
     @property
     def smoothed_over(self) -> int:

@@ -3,17 +3,19 @@
 import enum
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tracecal.array_types import Array, Mask
-from tracecal.uncertainty import Distribution, Uncertain, common, exact, independent
+from tracecal.uncertainty import Uncertain
+from tracecal.uncertainty.batch import Batch
 
 Flags = NDArray[np.int8]
-Owner = Literal["scan", "source", "dark", "filter", "instrument"]
-"""Which signals share an error: none, one source's repeats, those with one dark or one filtered reading, or all."""
+OWNERS = ("scan", "dark", "filter", "source")
+"""Which signals share an error: none, those with one dark or one filtered reading, or all of one lamp or one inbox.
+An error of the "instrument" is shared by its calibrations too."""
 
 
 class Flag(enum.IntEnum):
@@ -29,6 +31,7 @@ class Flag(enum.IntEnum):
     WEAK = 7
     CORRECTION = 8
     NOT_CALIBRATED = 9
+    WEAK_REFERENCE = 10
 
 
 FLAG_TEXT = {
@@ -41,48 +44,8 @@ FLAG_TEXT = {
     Flag.WEAK: "signal not clearly above its noise",
     Flag.CORRECTION: "a correction needs a point that has no reading",
     Flag.NOT_CALIBRATED: "not calibrated",
+    Flag.WEAK_REFERENCE: "the reference is not clearly above its noise",
 }
-
-
-@dataclass(frozen=True, eq=False)
-class Error:
-    """One source of error, in a form that is quick for many scans. `uncertain` hands it to the engine."""
-
-    name: str
-    """Its row in the budget."""
-    size: Array
-    """How far one standard uncertainty moves each point, with its sign. Either of its two axes may have length 1."""
-    common: bool = True
-    """Whether one error moves all points, or each has its own."""
-    owner: Owner = "scan"
-    key: str = ""
-    """Tells apart errors of one name and owner. An instrument's errors go by it alone."""
-    distribution: Distribution = "normal"
-    dof: Array | float = np.inf
-    kernel: tuple[float, ...] = (1.0,)
-    """The weights with which smoothing has mixed the errors of neighbouring points. Their squares add up to 1."""
-
-    def resized(self, size: Array) -> Self:
-        return replace(self, size=size)
-
-    def uncertain(self, points: int, owners: Mapping[str, str]) -> Uncertain:
-        """The error of a single scan. `owners` identify its scan, dark and so on, among all others."""
-        size = np.nan_to_num(np.broadcast_to(self.size[0], points))
-        key = self.key if self.owner == "instrument" else f"{owners[self.owner]}/{self.name}/{self.key}"
-        if self.common:
-            unit = common(0.0, 1.0, self.name, dof=float(self.dof), distribution=self.distribution, key=key)
-            return unit * size
-        count = points + len(self.kernel) - 1
-        key = f"{key}/{count}" + ("" if np.ndim(self.dof) else f"/{self.dof:g}")
-        if count == points:
-            zero = np.zeros(points)
-            return independent(zero, np.abs(size), self.name, dof=self.dof, distribution=self.distribution, key=key)
-        from scipy.sparse import diags_array
-
-        dof = np.pad(self.dof, len(self.kernel) // 2, mode="edge") if np.ndim(self.dof) else self.dof
-        units = independent(np.zeros(count), 1.0, self.name, dof=dof, distribution=self.distribution, key=key)
-        mixing = diags_array(self.kernel, offsets=range(len(self.kernel)), shape=(points, count), format="csr")
-        return (units @ mixing.T) * size
 
 
 class Finding(NamedTuple):
@@ -90,15 +53,17 @@ class Finding(NamedTuple):
 
     row: int
     kind: str
+    """The check that it belongs to."""
     text: str
+    code: str = ""
+    """Tells apart the findings of one kind."""
 
 
 @dataclass(frozen=True, eq=False)
-class Signal:
-    values: Array
-    """NaN where there is a flag."""
-    flags: Flags
-    errors: tuple[Error, ...] = ()
+class Signal(Batch):
+    """Its values are NaN where there is a flag."""
+
+    flags: Flags = field(kw_only=True)
     floor_u: Array = field(default_factory=lambda: np.full((1, 1), np.nan))
     """For each scan, the noise of a net reading without light. NaN: unknown."""
     findings: tuple[Finding, ...] = ()
@@ -109,7 +74,7 @@ class Signal:
 
     @classmethod
     def raw(cls, values: Array) -> Self:
-        return cls(values, (~np.isfinite(values)) * np.int8(Flag.MISSING))
+        return cls(values, flags=(~np.isfinite(values)) * np.int8(Flag.MISSING))
 
     def flagged(self, where: Mask, flag: Flag) -> Self:
         if not where.any():
@@ -118,21 +83,17 @@ class Signal:
             self, values=np.where(where, np.nan, self.values), flags=np.where(where, np.int8(flag), self.flags)
         )
 
-    def with_errors(self, *errors: Error) -> Self:
-        return replace(self, errors=(*self.errors, *errors))
-
-    def with_findings(self, kind: str, texts: Mapping[Any, str]) -> Self:
+    def with_findings(self, kind: str, texts: Mapping[Any, str], code: str = "") -> Self:
         """`texts` go by row."""
-        found = tuple(Finding(int(row), kind, text) for row, text in texts.items())
+        found = tuple(Finding(int(row), kind, text, code) for row, text in texts.items())
         return replace(self, findings=self.findings + found) if found else self
 
     def without(self, error: str) -> Self:
         return replace(self, left_out=(*self.left_out, error))
 
     def divided(self, divisor: Array) -> Self:
-        errors = tuple(error.resized(error.size / divisor) for error in self.errors)
         floor_u = self.floor_u / divisor if divisor.shape[-1] == 1 else self.floor_u
-        return replace(self, values=self.values / divisor, errors=errors, floor_u=floor_u)
+        return replace(super().divided(divisor), floor_u=floor_u)
 
     def corrected(self, name: str, values: Array) -> Self:
         """With the values after a correction, whose size is kept."""
@@ -148,10 +109,17 @@ class Signal:
         own = (error.size**2 for error in self.errors if error.name in names and not error.common)
         return np.broadcast_to(sum(own, np.zeros((1, 1))), self.values.shape)
 
-    def uncertain(self, owners: Mapping[str, str]) -> Uncertain:
-        """The signal of a single scan, with every source."""
-        (values,) = self.values
-        return sum((error.uncertain(len(values), owners) for error in self.errors), exact(values))
+    def of_source(self, key: str) -> Uncertain:
+        """The signal of a single scan, whose errors no other `key` shares, but for those of the instrument."""
+        return self.labelled({owner: [f"{key}/{owner}"] for owner in OWNERS}).uncertain()
+
+    def cropped(self, points: slice) -> Self:
+        changes = {name: (before[:, points], after[:, points]) for name, (before, after) in self.changes.items()}
+        part = self.part(points=points)
+        return replace(self, values=part.values, errors=part.errors, flags=self.flags[:, points], changes=changes)
+
+    def with_batch(self, batch: Batch) -> Self:
+        return replace(self, values=batch.values, errors=batch.errors)
 
 
 def filled(values: Array, wavelength_nm: Array) -> Array:

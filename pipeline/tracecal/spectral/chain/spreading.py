@@ -1,14 +1,13 @@
 """Corrections for light that reaches other points than its own: far scatter, the slit's tail, and its width."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from tracecal.array_types import Array
 from tracecal.spectral.chain.detector import Detector
 from tracecal.spectral.chain.readings import Readings
-from tracecal.spectral.chain.signal import Error, Flag, Signal, filled
+from tracecal.spectral.chain.signal import Flag, Signal, filled
 from tracecal.spectral.corrections import STEARNS_A, Correction
+from tracecal.uncertainty.batch import Error
 
 TAIL_RELATIVE_U = 0.2
 
@@ -42,15 +41,9 @@ def remove_slit_tail(signal: Signal, readings: Readings, detector: Detector) -> 
 def correct_bandpass(signal: Signal, readings: Readings, detector: Detector) -> Signal:
     if (bandpass := detector.bandpass) is None:
         return signal
-
-    def carried(error: Error) -> Error:
-        if error.common:
-            return error.resized(bandpass.apply(np.broadcast_to(error.size, signal.values.shape)))
-        kernel = np.convolve(error.kernel, [-STEARNS_A, 1 + 2 * STEARNS_A, -STEARNS_A])
-        gain = np.linalg.norm(kernel)
-        return replace(error, size=error.size * gain, kernel=tuple((kernel / gain).tolist()))
-
-    return _applied(bandpass, replace(signal, errors=tuple(map(carried, signal.errors))), signal.values)
+    return _applied(
+        bandpass, signal.smoothed(bandpass.apply, [-STEARNS_A, 1 + 2 * STEARNS_A, -STEARNS_A]), signal.values
+    )
 
 
 def _applied(correction: Correction, signal: Signal, values: Array) -> Signal:

@@ -4,7 +4,8 @@ import numpy as np
 
 from tracecal.spectral.chain.detector import Detector
 from tracecal.spectral.chain.readings import Readings
-from tracecal.spectral.chain.signal import Error, Signal
+from tracecal.spectral.chain.signal import Signal
+from tracecal.uncertainty.batch import Error
 
 FIELD_C, FIELD_U_C = 20.0, 20 / np.sqrt(3)
 """A temperature that is not known is taken to lie anywhere from 0 to 40 C."""
@@ -27,11 +28,10 @@ def correct_temperature(signal: Signal, readings: Readings, detector: Detector) 
     warmer_c = np.where(unknown, 0.0, sensor_c - (calibration_c or 0.0))
     response = 1 + thermal.value * warmer_c
     signal = signal.scaled_down("temperature", response)
-    per_unit = -signal.values / response
     u_c = np.where(unknown, missed_c, conditions.temperature_u_c[:, None])
     whose = "the calibration's" if calibration_c is None else "its"
     text = f"{whose} temperature is not known, so it is not corrected for, and U is wider for that. {remedy}"
     return signal.with_findings("temperature", dict.fromkeys(np.flatnonzero(unknown), text)).with_errors(
-        Error("temperature", per_unit * warmer_c * thermal.u, owner="instrument", key=thermal.key),
-        Error("temperature", per_unit * thermal.value * u_c, owner="source"),
+        Error("temperature", -warmer_c * thermal.u / response, owner="instrument", key=thermal.key, relative=True),
+        Error("temperature", -thermal.value * u_c / response, owner="source", relative=True),
     )

@@ -31,6 +31,8 @@ class Light:
     """The standard uncertainty of each spectrum's sum with its own row of weights."""
     quantity: str = "irradiance"
     dark_below_nm: float | None = None
+    stray: tuple[Array, ...] = ()
+    """How far each error from stray light that was not subtracted moves each point."""
 
     @cached_property
     def known(self) -> Array:
@@ -63,10 +65,17 @@ class Estimate:
     """With respect to each point of the spectrum. It has one row if it is the same for all."""
     needs: Mask
     """The points that must have a value."""
-    divisor: Band | None = None
-    """The integral in which the level of the light cancels. None: the quantity grows with the light."""
+    divisor: Band | Array | None = None
+    """The integral, or its weights, in which the light's level cancels. None: the quantity grows with the light."""
     faults: tuple[tuple[Mask, str], ...] = ()
     """For which spectra it has no meaning, and why."""
+    own_u: Array | None = None
+    """From the tails of a band that lie where the spectrum has no values."""
+
+    @property
+    def may_lack_points(self) -> bool:
+        """A band's mean is over the points that have values."""
+        return self.own_u is not None
 
     @property
     def reasons(self) -> tuple[tuple[Mask, str], ...]:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import partial
 from types import MappingProxyType
 
+import numpy as np
+
 from tracecal.spectral.derived import chromaticity, rendering, weighted
 from tracecal.spectral.derived.light import Estimate, Light
 from tracecal.spectral.derived.peak import peak
@@ -22,8 +24,19 @@ class Quantity:
     model: Model
     place: int = 0
     """Among the model's results."""
+    band: Band | None = None
+    """Given, the quantity is this band's integral or mean."""
+
+    @property
+    def is_positive(self) -> bool:
+        """Whether it is an amount of light. A lab's own weights may be negative."""
+        if self.band is None:
+            return self.name == "uv_index"
+        return bool((self.band.weight(np.array(self.band.corners_nm or [555.0])) >= 0).all())
 
     def unit_for(self, quantity: str) -> str:
+        if self.band:
+            return band_unit(self.band, quantity)
         return band_unit("illuminance", quantity) if self.unit == "lx" else self.unit
 
 
@@ -53,6 +66,15 @@ QUANTITIES: Mapping[str, Quantity] = MappingProxyType(
 
 PAIRS = (("x", "y"), ("u_prime", "v_prime"))
 """The coordinates of a diagram, whose ellipse needs their correlation."""
+
+
+def of_band(band: Band) -> Quantity:
+    return Quantity(band.name, band.name, band.unit, partial(weighted.over_band, band), band=band)
+
+
+def normalised_difference(name: str, first: Band, second: Band) -> Quantity:
+    meaning = f"Normalised difference of {first.name} and {second.name}"
+    return Quantity(name, meaning, "1", partial(weighted.normalised_difference, first, second))
 
 
 def bands_of_ratio(name: str) -> tuple[str, str] | None:

@@ -1,4 +1,4 @@
-"""The signal of a lamp: repeats averaged, integration times joined, weak points flagged."""
+"""The signal of one source: repeats averaged, integration times joined, weak points flagged."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,9 +12,11 @@ from tracecal.spectral.chain.detector import Detector
 from tracecal.spectral.chain.noise import NO_NOISE, NO_SHOT_NOISE
 from tracecal.spectral.chain.readings import Readings
 from tracecal.spectral.chain.saturation import widened
-from tracecal.spectral.chain.signal import Error, Flag, Signal
+from tracecal.spectral.chain.signal import Flag, Signal
 from tracecal.spectral.lamp_scans.noise_fit import far_above
 from tracecal.spectral.lamp_scans.repeats import Scatter
+from tracecal.uncertainty.batch import Error, linearised
+from tracecal.uncertainty.combining import combined
 
 HEADROOM = 0.95
 """Where a shorter exposure is at hand, a pixel must stay below this part of saturation..."""
@@ -56,23 +58,38 @@ def average(signal: Signal, readings: Readings, detector: Detector, scatter: Sca
         errors, left_out = _type_a(errors, signal, readings, detector)
     mean = Signal(
         values,
-        flags,
         tuple(error for error in errors if error.name == "repeatability" or error.size.any()),
+        flags=flags,
         findings=signal.findings,
         left_out=tuple(left_out),
         changes={name: (a.mean(0, keepdims=True), b.mean(0, keepdims=True)) for name, (a, b) in signal.changes.items()},
     )
-    saturated = (signal.flags == Flag.SATURATED).any(axis=0)
-    clear = ~widened(saturated, BLOOMING_PIXELS) & (flags[0] == Flag.NONE)
-    clear &= readings.values.max(axis=0) < HEADROOM * (detector.saturation or np.inf)
+    clear = _is_clear(signal, readings, detector) & (flags[0] == Flag.NONE)
     noise = np.sqrt(mean.variance("repeatability", "dark")[0])
     if scatter is None:
         noise = _judged_noise(noise, mean, repeats, detector)
     return Mean(mean, clear, np.full(points, float(repeats)), noise)
 
 
+def plain_average(signal: Signal, readings: Readings, detector: Detector) -> Mean:
+    """Of a measurement's repeats, whose errors are labelled. Their noise is that of the detector."""
+    repeats, points = signal.values.shape
+    batch = combined([(signal, np.zeros(repeats, np.intp), np.full(repeats, 1 / repeats))], 1)
+    changes = {name: (a.mean(0, keepdims=True), b.mean(0, keepdims=True)) for name, (a, b) in signal.changes.items()}
+    flags, floor_u = signal.flags.max(axis=0, keepdims=True), signal.floor_u.mean(keepdims=True) / np.sqrt(repeats)
+    mean = replace(signal.with_batch(batch), flags=flags, floor_u=floor_u, changes=changes)
+    clear = _is_clear(signal, readings, detector) & (flags[0] == Flag.NONE)
+    return Mean(mean, clear, np.full(points, float(repeats)), np.sqrt(mean.variance("noise", "dark")[0]))
+
+
+def _is_clear(signal: Signal, readings: Readings, detector: Detector) -> Mask:
+    near_saturated = widened((signal.flags == Flag.SATURATED).any(axis=0), BLOOMING_PIXELS)
+    return ~near_saturated & (readings.values.max(axis=0) < HEADROOM * (detector.saturation or np.inf))
+
+
 def _of_mean(error: Error, repeats: int) -> Error:
-    if error.owner != "scan":
+    """A steady lamp's repeats are rounded alike."""
+    if error.owner != "scan" or error.name == "resolution":
         return error.resized(error.size.mean(axis=0, keepdims=True))
     size = np.sqrt(np.mean(error.size**2, axis=0, keepdims=True) / repeats)
     return replace(error, name="repeatability" if error.name == "noise" else error.name, size=size)
@@ -150,27 +167,17 @@ def join(shortest_first: Sequence[Mean]) -> Mean:
             for name, (before, after) in a.changes.items()
             if name in b.changes
         }
-        signal = Signal(
-            np.where(take, b.values, a.values),
-            np.where(take, b.flags, a.flags),
-            _joined_errors(a.errors, b.errors, take),
+        batch = linearised(np.where(take, b.values, a.values), [(a, 1.0 * ~take[None]), (b, 1.0 * take[None])])
+        signal = replace(
+            b.with_batch(batch),
+            flags=np.where(take, b.flags, a.flags),
+            findings=a.findings + b.findings,
             left_out=tuple(dict.fromkeys(a.left_out + b.left_out)),
             changes=changes,
         )
         rest = (np.where(take, getattr(longer, name), getattr(joined, name)) for name in ("clear", "repeats", "noise"))
         joined = Mean(signal, *rest)
     return joined
-
-
-def _joined_errors(short: Sequence[Error], long: Sequence[Error], take: Mask) -> tuple[Error, ...]:
-    joined: dict[tuple[object, ...], Error] = {}
-    for errors, where in ((short, ~take), (long, take)):
-        for error in errors:
-            label = error.name, error.common, error.owner, error.key
-            earlier = joined.get(label, error.resized(np.zeros((1, 1))))
-            dof = np.minimum(error.dof, earlier.dof) if error.common else np.where(where, error.dof, earlier.dof)
-            joined[label] = replace(earlier, size=np.where(where, error.size, earlier.size), dof=dof)
-    return tuple(joined.values())
 
 
 def disagreement(shortest_first: Sequence[Mean]) -> float | None:
@@ -189,15 +196,15 @@ def disagreement(shortest_first: Sequence[Mean]) -> float | None:
 
 
 def with_disagreement(signal: Signal, limit: float) -> Signal:
-    size = signal.values * limit / np.sqrt(3)
-    return signal.with_errors(Error("exposures", size, owner="source", distribution="rectangular"))
+    size = np.full((1, 1), limit / np.sqrt(3))
+    return signal.with_errors(Error("exposures", size, owner="source", distribution="rectangular", relative=True))
 
 
 def flag_weak(signal: Signal, noise: Array) -> Signal:
     """Where the signal is not clearly above its noise, a factor would be huge and meaningless."""
     signal = signal.flagged(signal.values <= 0, Flag.NOT_POSITIVE)
     (values,) = signal.values
-    u = np.sqrt(sum((np.nan_to_num(error.size[0]) ** 2 for error in signal.errors), np.zeros(len(values))))
+    u = np.sqrt(sum((np.nan_to_num(size[0]) ** 2 for _, size in signal.sizes()), np.zeros(len(values))))
     above = values > np.maximum(ABOVE_NOISE * noise, 2 * u)
     # Where the signal fades, single points rise above the limit by chance, and their factors would be too low.
     stretch = np.cumsum(~above & (signal.flags[0] != Flag.BAD_PIXEL))

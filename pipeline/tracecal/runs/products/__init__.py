@@ -1,0 +1,1 @@
+"""Products: which of their groups are out of date, and doing those."""
