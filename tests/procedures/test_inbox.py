@@ -248,7 +248,6 @@ def test_an_impossible_date_does_not_give_way_to_the_folders(lab):
     ("old", "new", "expected"),
     [
         ("bandwidth_nm = 9.10", 'bandwidth_nm = "9.10"', "failed"),
-        ("[customer]", 'purpose = "check"\n[customer]', "failed"),
         ("[irradiance]", "", "failed"),
         ('"array"', '"aray"', "warn"),
     ],

@@ -84,7 +84,7 @@ def test_without_coefficients_the_level_is_flagged_and_the_measured_one_keeps_it
 
 def test_an_uncertainty_that_is_not_stated_is_listed(lab):
     lab.edit(CALIBRATOR, "^drift.*", "")
-    assert lab.evaluate().left_out == ["the calibrator's drift_limit_db"]
+    assert lab.evaluate().left_out == ["the calibrator's drift_limit_db", "ambient meter (equipment)"]
 
 
 def test_each_frequency_takes_its_own_certified_level(lab):

@@ -191,6 +191,8 @@ def test_a_check_judges_as_the_procedure_says(lab, old, new, check, status):
     lab.certificate(keys="valid_until = 2027-01-01")
     lab.job(lines=True, repeats=10)
     lab.edit(JOB, old, new)
+    for key, value in (("current_a", 8.0), ("voltage_v", 100.0)):
+        lab.edit(JOB, "standard =", "standard =" if key in new else f"{key} = {value}\nstandard =")
     run(lab)
     checks = rows(lab, "checks").set_index("check").status
     assert checks[check] == status

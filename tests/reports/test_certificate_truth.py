@@ -101,6 +101,12 @@ def test_a_hot_and_damp_room_stops_a_microphones_certificate_and_steady_readings
     path.write_text("\n".join(map(",".join, [header, *rows])))
     with pytest.raises(ItemError, match=r"(?s)38 C, outside 20 to 26.*92 %, outside"):
         lab.certificate()
+    steady_db = lab.stored("budget").set_index("component").contribution["calibrator_conditions"]
+    assert steady_db == pytest.approx(((0.05 * 0.087) ** 2 + 0.0001**2 + 0.001**2) ** 0.5 / 12**0.5)
+    meter = 'kind = "equipment"\nrole = "ambient-meter"\ncertificate = "M"\nvalid_from = 2026-01-01\nexpanded_u_c = 0.5'
+    lab.write("standards/meter/a.toml", meter)
+    lab.edit(lab.job_file, "^grid", 'equipment = "meter"\ngrid')
+    tracecal.run(lab.root)
     # 0.05 kPa, 0.25 C and 2.5 %, each times the sum of the two coefficients.
     assert lab.stored("budget").set_index("component").contribution["ambient_meter"] == pytest.approx(
         ((0.05 * 0.077) ** 2 + (0.25 * 0.008) ** 2 + (2.5 * 0.003) ** 2) ** 0.5

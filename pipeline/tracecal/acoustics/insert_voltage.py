@@ -6,14 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tracecal.acoustics.conditions import Coefficients, Conditions, Floats
-from tracecal.uncertainty import Uncertain, common, type_a
+from tracecal.uncertainty import Uncertain, common, exact, type_a
 
 REFERENCE_PRESSURE_PA = 20e-6
 LARGEST_CHANGE = Conditions(pressure_kpa=0.3, temperature_c=1.0, humidity_percent=10.0)
 """During one repeat (5.4 c)."""
 METER_RESOLUTION = Conditions(pressure_kpa=0.05, temperature_c=0.1, humidity_percent=1.0)
-METER_U = Conditions(pressure_kpa=0.05, temperature_c=0.25, humidity_percent=2.5)
-"""The coarsest digits and the largest standard uncertainties that the ambient meter may have (5.1 g)."""
+"""The coarsest digits that the ambient meter may have (5.1 g)."""
 SIGNIFICANT_DIGITS = 4
 """Of a printed sensitivity in V/Pa."""
 
@@ -89,12 +88,12 @@ def by_insert_voltage(
     calibrator: Calibrator,
     voltmeter: Voltmeter,
     microphone: Coefficients | None = None,
-    ambient_u: Conditions[float] = METER_U,
+    ambient_u: Conditions[float] | None = None,
 ) -> InsertVoltage:
     """The sensitivity level from the repeats at one frequency, leaving out those that were not stable.
 
     `matching_span_mv` is the output with the insert voltage just above the acoustic one, less that just below.
-    `ambient_u` holds the ambient meter's standard uncertainties. Default: the largest that the procedure allows.
+    `ambient_u` holds the ambient meter's standard uncertainties.
 
     Levels are in dB re 1 V/Pa.
 
@@ -110,7 +109,7 @@ def by_insert_voltage(
     span_mv = np.broadcast_to(np.asarray(matching_span_mv, float), readings.shape)[stable].mean()
 
     # One meter gives the conditions of both the calibrator and the microphone.
-    meter = [common(0.0, u, "ambient_meter") for u in astuple(ambient_u)]
+    meter = [common(0.0, u, "ambient_meter") for u in astuple(ambient_u)] if ambient_u else [exact(0.0)] * 3
     voltage_mv = (
         type_a(readings[stable], "repeatability")
         + common(0.0, voltmeter.u_mv, "voltmeter")

@@ -1,11 +1,10 @@
 """What a microphone job depends on, and what its certificates say."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
 from tracecal.acoustics import Calibrator, Coefficients, Conditions, match_frequencies
-from tracecal.acoustics.insert_voltage import METER_U
 from tracecal.array_types import Array
 from tracecal.errors import InputError
 from tracecal.formats import Dialect, read_table
@@ -29,7 +28,7 @@ class Inputs:
     levels: File | None
     voltmeter: InForce[VoltmeterCertificate]
     readings: File
-    ambient_u: Conditions[float]
+    ambient_u: Conditions[float] | None
     earlier: list[str]
     """The jobs that its levels are compared with."""
 
@@ -58,11 +57,13 @@ def gather(context: JobContext[MicrophoneJob]) -> Inputs:
     return Inputs(context.name, job, microphone, calibrator, levels, voltmeter, readings, _ambient_u(context), earlier)
 
 
-def _ambient_u(context: JobContext[MicrophoneJob]) -> Conditions[float]:
-    """What the job's ambient meters state, or else the most that the procedure allows."""
+def _ambient_u(context: JobContext[MicrophoneJob]) -> Conditions[float] | None:
+    """What the job's ambient meters state. Where they state nothing, the most that the procedure allows (5.1 g)."""
     certificates = [each.certificate for each in gather_equipment(context)]
     meters = [each for each in certificates if isinstance(each, Auxiliary) and each.role == "ambient-meter"]
-    keys = zip(("expanded_u_kpa", "expanded_u_c", "expanded_u_percent_rh"), astuple(METER_U), strict=True)
+    if not meters:
+        return None
+    keys = {"expanded_u_kpa": 0.05, "expanded_u_c": 0.25, "expanded_u_percent_rh": 2.5}.items()
     return Conditions(*(max((getattr(m, key) or 0.0 for m in meters), default=0.0) / 2 or most for key, most in keys))
 
 
@@ -127,5 +128,6 @@ def left_out(inputs: Inputs) -> list[str]:
         "load_limit_db": inputs.load("load_limit_db"),
         "the voltmeter's resolution_mv": inputs.voltmeter.certificate.resolution_mv,
         "the voltmeter's drift_limit_mv": inputs.voltmeter.certificate.drift_limit_mv,
+        "ambient meter (equipment)": inputs.ambient_u,
     }
     return [name for name, value in stated.items() if value is None]
