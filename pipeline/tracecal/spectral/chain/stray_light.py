@@ -6,6 +6,7 @@ import numpy as np
 
 from tracecal.array_types import Array
 from tracecal.spectral.chain.detector import Detector
+from tracecal.spectral.chain.noise import typical
 from tracecal.spectral.chain.readings import Filtered, Readings
 from tracecal.spectral.chain.signal import Flag, Signal, block_means, filled, mean_of_known
 from tracecal.uncertainty.batch import Error
@@ -16,8 +17,8 @@ PLAUSIBLE_SCALE = (0.7, 1.5)
 BELOW_CUTOFF_NM = 20.0
 UNSEEN_SHARE = 0.03
 """For the light that the filter stops, and that scatters too."""
-DARK_DRIFT = 3.0
-"""In counts: how far an array's dark may move between two readings."""
+DARK_DRIFT, DARK_DRIFT_SHARE = 3.0, 0.003
+"""How far an array's dark may move between two readings: in counts, and as a share of its level."""
 BELOW_SUN_NM, BELOW_SUN_RELATIVE_U = (275.0, 288.0), 0.08
 """Sunlight at the ground has nothing there. On real arrays the level is within 1 to 9 % of what a filter shows."""
 DARK_IN_SUN_NM = (260.0, 288.0)
@@ -58,11 +59,7 @@ def _less_level(signal: Signal, readings: Readings, detector: Detector) -> Signa
         level = np.median(filled(signal.values, detector.wavelength_nm)[:, dark], axis=1, keepdims=True)
         own = Error("stray_light", -BELOW_SUN_RELATIVE_U * np.abs(level), owner="source")
         return _check_sun(_less(signal, readings, level, dark, np.sqrt(np.pi / 2)).with_errors(own), level)
-    u = _limit_u(signal, detector)
-    return signal.with_errors(
-        Error("stray_light", FLAT_SHARE * u, owner="instrument", key=f"{detector.key}/stray{LIMIT_KEY}"),
-        Error("stray_light", np.sqrt(1 - FLAT_SHARE**2) * u, owner="source", key=f"own{LIMIT_KEY}"),
-    )
+    return _with_limits(signal, readings, detector)
 
 
 def _check_sun(signal: Signal, level: Array) -> Signal:
@@ -75,21 +72,35 @@ def _check_sun(signal: Signal, level: Array) -> Signal:
     return signal.with_findings("blind", dict.fromkeys(np.flatnonzero(is_lit), text), "sun")
 
 
-def _limit_u(signal: Signal, detector: Detector) -> Array:
-    """Nothing is subtracted, since the lowest level may be real light. Below the usual limit, it is likely none."""
-    values, pixels = filled(signal.values, detector.wavelength_nm), signal.values.shape[1]
-    size = max(1, pixels // 64)
-    # The ends of a long array may be masked.
-    levels = block_means(values, size)[:, slice(1, -1) if pixels >= 512 else slice(None)]
-    # The lowest block alone is low by chance, so those that noise cannot tell from it count too.
-    noise = np.nan_to_num(signal.floor_u) / np.sqrt(size)
-    is_low = levels <= levels.min(axis=1, keepdims=True) + 4 * noise
-    count = is_low.sum(axis=1, keepdims=True)
-    lowest = np.hypot(np.sum(levels * is_low, axis=1, keepdims=True) / count, noise / np.sqrt(count))
+def _with_limits(signal: Signal, readings: Readings, detector: Detector) -> Signal:
+    """Nothing is subtracted, since the lowest level may be real light. Below the usual limits, it is likely none."""
+    values = filled(signal.values, detector.wavelength_nm)
+    lowest, lowest_u = _lowest_level(values, signal.floor_u)
     usual = (detector.stray_limit or USUAL_LIMIT) * np.abs(values.mean(axis=1, keepdims=True)) / np.sqrt(3)
     # Nothing says how much light fell on saturated pixels.
     is_clipped = np.mean(signal.flags == Flag.SATURATED, axis=1, keepdims=True) > 0.05
-    return np.minimum(lowest, np.where(is_clipped, 10 * usual, usual))
+    u = np.minimum(np.hypot(lowest, lowest_u), np.where(is_clipped, 10 * usual, usual))
+    signal = signal.with_errors(
+        Error("stray_light", FLAT_SHARE * u, owner="instrument", key=f"{detector.key}/stray{LIMIT_KEY}"),
+        Error("stray_light", np.sqrt(1 - FLAT_SHARE**2) * u, owner="source", key=f"own{LIMIT_KEY}"),
+    )
+    if not ((darks := readings.darks) and darks.measured and readings.are_counts):
+        return signal
+    # In weak light, the rest of that level may be a dark that has drifted.
+    most = np.maximum(DARK_DRIFT, DARK_DRIFT_SHARE * darks.of_readings(typical(darks.values)))
+    drift = np.minimum(np.abs(lowest), most / readings.divisor_s[:, None])
+    return signal.with_errors(Error("dark", np.sqrt((drift**2 - u**2).clip(0)), owner="dark", key="drift"))
+
+
+def _lowest_level(values: Array, floor_u: Array) -> tuple[Array, Array]:
+    """And its noise. The lowest block alone is low by chance, so those that noise cannot tell from it count too."""
+    size = max(1, values.shape[1] // 64)
+    # The ends of a long array may be masked.
+    levels = block_means(values, size)[:, slice(1, -1) if values.shape[1] >= 512 else slice(None)]
+    noise = np.nan_to_num(floor_u) / np.sqrt(size)
+    is_low = levels <= levels.min(axis=1, keepdims=True) + 4 * noise
+    count = is_low.sum(axis=1, keepdims=True)
+    return np.sum(levels * is_low, axis=1, keepdims=True) / count, noise / np.sqrt(count)
 
 
 def _points(detector: Detector, span_nm: tuple[float, float]) -> slice | None:
