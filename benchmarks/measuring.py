@@ -25,6 +25,7 @@ def array_lab(root: Path) -> Any:
     """A simulated spectrometer of 2,048 pixels, and one calibration with six lines and three repeats."""
     lab = SimulatedLab(root, pixels=2048, scale_error_nm=(0.3,))
     lab.instrument(keys="reading_noise = 5\nreading_resolution = 0.01\nsaturation = 64000")
+    lab.edit("instruments/array.toml", "limits.stray_light_percent = 0\n", "")
     lab.job(lines=True, keys="burn_hours = 5\ndistance_u_mm = 0.1\ncurrent_u_ma = 1\norientation_u_percent = 0.03")
     return lab
 

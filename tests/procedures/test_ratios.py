@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import tracecal
-from analyst import rows, run, state
+from analyst import assert_same, rows, run, snapshot, state
 from simulation import lamp as light
 from simulation import table
 from simulation_studies import PANEL, reflectance_study, summary
@@ -61,6 +61,20 @@ def test_between_two_references_it_is_linear_in_time_and_their_difference_is_a_c
     assert middle(bench, item).value.mean() == pytest.approx(0.4, rel=1e-3)
     drift = tracecal.open_results(bench.root).spectrum(item).values[120].budget()["reference_drift"]
     assert drift.contribution == pytest.approx(0.4 * 0.04 / 1.01 / np.sqrt(12), rel=0.03)
+
+
+def test_a_sample_does_not_depend_on_those_beside_it(bench, tmp_path):
+    bench.edit("instruments/array.toml", "panel", 'dark = "*dark*"\npanel')
+    for name, source, seconds in (
+        ("dark-1", np.zeros_like, 0.1),
+        ("dark-2", np.zeros_like, 0.2),
+        ("white", light, 0.1),
+    ):
+        bench.export(f"{name}.csv", source=source, seconds=seconds, raw=True)
+    for seconds in (0.1, 0.2):
+        bench.export(f"{seconds}.csv", source=lambda x: 0.3 * light(x), seconds=seconds, raw=True)
+        run(bench)
+    assert_same(snapshot(bench.root / "results"), snapshot(tracecal.run(bench.root, tmp_path / "fresh").results))
 
 
 def test_a_sample_without_a_reference_or_with_an_old_one_is_told_so(bench):

@@ -19,7 +19,7 @@ def demo(
     sample: Annotated[
         str,
         typer.Option(
-            metavar="NAME", help="spectroradiometer, microphone, comparisons, or files: loose ones, with no lab."
+            metavar="NAME", help="spectroradiometer, microphone or comparisons; or loose files: files or leaf."
         ),
     ] = "spectroradiometer",
     direct: Direct = False,

@@ -36,11 +36,10 @@ def packed(batch: Batch, more: Sequence[Array] = ()) -> tuple[list[Any], Bytes, 
     that compresses well. Degrees of freedom that vary are stored like sizes.
     """
     scans, layout, parts = len(batch.values), [], list[Array]()
-    owners: dict[int, tuple[int, list[str]]] = {}
+    owners: list[list[str]] = []
     for e in batch.errors:
-        place = None
-        if e.owner != EVERYWHERE:
-            place, _ = owners.setdefault(id(e.labels), (len(owners), np.broadcast_to(e.labels, scans).tolist()))
+        place = None if e.owner == EVERYWHERE else len(owners)
+        owners += [] if place is None else [np.broadcast_to(e.labels, scans).tolist()]
         dof = np.atleast_2d(e.dof) if np.ndim(e.dof) else None
         parts += [e.size] if dof is None else [e.size, dof]
         stated_dof = str(float(e.dof)) if dof is None else dof.shape[1]
@@ -48,7 +47,7 @@ def packed(batch: Batch, more: Sequence[Array] = ()) -> tuple[list[Any], Bytes, 
         layout.append([*kind, e.relative, place])
     columns = [np.broadcast_to(part, (scans, part.shape[1])) for part in (np.zeros((1, 0)), *parts, *more)]
     numbers = np.concatenate(columns, axis=1, dtype="<f4").view(np.uint8).reshape(scans, -1, 4)
-    labels = ["\t".join(own) for own in zip(*(column for _, column in owners.values()), strict=True)]
+    labels = ["\t".join(own) for own in zip(*owners, strict=True)]
     return layout, np.ascontiguousarray(numbers.transpose(0, 2, 1)).reshape(scans, -1), labels or [""] * scans
 
 

@@ -59,7 +59,9 @@ def calibrate(measurements: Sequence[Measurement]) -> Iterator[Calibrated]:
             own.scan.spectrum.utc_offset_h,
             None if detectors is None else detectors.tobytes(),
         )
-        alike.setdefault((*key, *settings), []).append(own)
+        # Whether a sample and its references share a dark decides which errors they have.
+        darks = [scan.darks and scan.darks[0].path for scan in (own.scan, *own.references)]
+        alike.setdefault((*key, *settings, *map(darks.index, darks)), []).append(own)
     for group in alike.values():
         count = max(1, POINTS_AT_A_TIME // len(group[0].scan.indicated_nm))
         yield from (_of_exports(group[start : start + count]) for start in range(0, len(group), count))
