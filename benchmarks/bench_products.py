@@ -51,9 +51,8 @@ def mean_of_stored(root: Path) -> list[bool]:
 
     ours_s, pandas_s = best(lambda: results.spectra(until=until).mean().values.expanded_u), best(with_pandas)
     few, many = (peak_megabytes(results.spectra(until=last).mean) for last in (until, None))
-    print(
-        f"The mean of 1,000 spectra: {ours_s:.3f} s with its u, {pandas_s:.3f} s in pandas. {few:.0f} MB, and {many:.0f} MB for 4,000"
-    )
+    print(f"The mean of 1,000 spectra: {ours_s:.3f} s with its u, {pandas_s:.3f} s in pandas")
+    print(f"Its memory: {few:.0f} MB, and {many:.0f} MB for 4,000")
     return [
         holds("The mean of 1,000 stored spectra with its u, over pandas", ours_s / pandas_s, 3),
         holds("Its memory for 4,000, over that for 1,000", many / few, 1.2),
@@ -83,9 +82,7 @@ def products(root: Path, count: int, pixels: int) -> list[bool]:
         for with_products in (False, True)[exports != count :]:
             found[exports, with_products] = first, next_s = first_and_next(lab, exports, with_products=with_products)
             which = "with" if with_products else "without"
-            print(
-                f"{exports} exports {which} products: {first.cpu_s:.1f} s and {first.megabytes:.0f} MB; one more {next_s:.2f} s"
-            )
+            print(f"{exports} {which} products: {first.cpu_s:.1f} s, {first.megabytes:.0f} MB; one more {next_s:.2f} s")
     (plain, plain_s), (whole, whole_s) = found[count, False], found[count, True]
     return [
         holds("What means and doses add to the first run, over its time", whole.cpu_s / plain.cpu_s - 1, 0.5),

@@ -131,6 +131,6 @@ def test_a_real_step_between_detectors_is_measured_and_matched_when_asked(shared
     (file,) = (shared / "labs/reflectance/inbox/svc").iterdir()
     kept, matched = (tracecal.calibrate(file, measures="reflectance", splices=how) for how in (None, "match"))
     assert any("step of -" in text for text in kept.attrs["warnings"])
-    before, after = (frame.query("965 < wavelength_nm < 980") for frame in (kept, matched))
-    assert np.ptp(before.value) > 0.04 > 0.01 > np.ptp(after.value)
+    before, after = (frame.query("985 < wavelength_nm < 1000") for frame in (kept, matched))
+    assert np.ptp(before.value) > 0.02 > 0.01 > np.ptp(after.value)
     assert (np.abs(before.value - after.value) <= before.expanded_u).all()

@@ -9,9 +9,18 @@ from tracecal.spectral.chain.signal import Signal
 from tracecal.uncertainty.batch import Error
 
 FITTED_POINTS, ABOVE_NOISE = 10, 5
-WARNING_STEP = 0.03
+WARNING_STEP, UNSTEADY = 0.03, 0.2
+FADING_FROM_NM = 1700.0
 SVC_OVERLAP_NM = (976.0, 1010.0)
 """Where the detectors have all of this range, only this part of their overlap is used, as in SVC's own matching."""
+
+
+def join_nm(last_nm: float, first_nm: float) -> float:
+    """Where a detector that ends at `last_nm` hands over to one that begins at `first_nm`.
+
+    Both are poor at their ends, so that is in the middle. But InGaAs fades out near 1900 nm, and hands over at once.
+    """
+    return first_nm if first_nm > FADING_FROM_NM else (last_nm + first_nm) / 2
 
 
 def kept_detector(count: int) -> int:
@@ -45,7 +54,11 @@ def step_in_overlap(earlier: tuple[Array, Array], later: tuple[Array, Array]) ->
     sides = [values[(nm >= low_nm) & (nm <= high_nm)] for nm, values in (earlier, later)]
     if min(map(len, sides)) < 2 or not min(side.mean() for side in sides) > 0:
         return np.nan
-    return float(sides[1].mean() / sides[0].mean())
+    step = float(sides[1].mean() / sides[0].mean())
+    at_nm = later[0][(later[0] >= low_nm) & (later[0] <= high_nm)]
+    each = sides[1] / np.interp(at_nm, *earlier)
+    # Where the two do not even agree in shape, as in a band of water, only what all points show is a step.
+    return step if np.ptp(each) < max(UNSTEADY, abs(step - 1) / 2) else float(np.clip(1.0, each.min(), each.max()))
 
 
 def ramps(steps: Array, detector: Indices, lengths: Sequence[int], starts: Sequence[int]) -> Array:

@@ -5,6 +5,7 @@ import datetime
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from tracecal.errors import InputError
 from tracecal.formats import Export
 from tracecal.formats.calibrations.kinds import NAMES, kind_of
+from tracecal.formats.detectors import joined
 from tracecal.formats.logs import Log, is_log, open_log
 from tracecal.formats.units import RATIO_UNITS, spectral_unit
 from tracecal.lab.folder import File
@@ -20,6 +22,7 @@ from tracecal.procedures.signals import scans
 from tracecal.procedures.signals.by_pixel import before_scale
 from tracecal.procedures.signals.scans import Scan
 from tracecal.spectral.chain.dark import relief
+from tracecal.spectral.splices import join_nm
 
 Contents = list[Scan] | File
 """A log stays a file, and is read a few scans at a time."""
@@ -82,6 +85,9 @@ def read_scans(file: File, settings: Settings, kind: Kind) -> tuple[list[Scan], 
     export = scans.open_export(file, before_scale(instrument, settings.dialect), instrument, settings.file.path)
     if any(spectrum.name.lower() in FACTOR_HEADINGS for spectrum in export.spectra):
         raise InputError(file.path, f"it is a table of calibration factors. {BELONGS_IN_A_JOB}")
+    if options.measures and export.detectors:
+        ends = ((a.wavelength_nm[-1], b.wavelength_nm[0]) for a, b in pairwise(export.detectors))
+        export = joined(export.detectors, [join_nm(*own) for own in ends])
     has_reference = any(spectrum.role == "reference" for spectrum in export.spectra)
     finished = _finished(export, settings, has_reference) if kind == "export" else None
     export = finished or export

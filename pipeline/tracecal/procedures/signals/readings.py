@@ -40,6 +40,7 @@ def readings_of(scans: Sequence[Scan], units: SignalUnits, instrument: Spectrora
         electrical_dark=bool(first.electrical_dark),
         saturated=_marked_saturated(scans),
         exposure=_exposures(scans) if units.per_second else None,
+        is_spliced=bool(scans[0].export and scans[0].export.detectors),
         are_counts=units.unit == COUNTS,
     )
 

@@ -33,7 +33,7 @@ def check_plausible(signal: Signal, readings: Readings, detector: Detector) -> S
 
 def check_dark(signal: Signal, readings: Readings, detector: Detector) -> Signal:
     """A dark that shows a spectrum, or is far more uneven than the calibration's were."""
-    if not ((darks := readings.darks) and darks.measured):
+    if not ((darks := readings.darks) and darks.measured) or readings.is_spliced:
         return signal
     reliefs, texts = [relief(dark, readings.boxcar, detector.wavelength_nm) for dark in darks.values], {}
     for row, (which, seconds) in enumerate(zip(darks.which, readings.divisor_s, strict=True)):

@@ -79,6 +79,8 @@ class Readings:
     exposure: Array | None = None
     """Where an instrument's detectors differ: each point's exposure over `divisor_s`."""
     are_counts: bool = False
+    is_spliced: bool = False
+    """Whether they are from several detectors, each with its own dark level and stray light."""
 
     @property
     def smoothed_over(self) -> int:

@@ -53,7 +53,7 @@ def _less_level(signal: Signal, readings: Readings, detector: Detector) -> Signa
         return _less(signal, readings, level, detector.blind).with_errors(rough)
     if detector.stray_limit == 0 or "stray_light" in detector.uncorrected:
         return signal
-    if detector.is_calibrated or not (detector.is_array or detector.stray_limit):
+    if detector.is_calibrated or readings.is_spliced or not (detector.is_array or detector.stray_limit):
         return signal.without(NO_STRAY_LIGHT)
     if detector.sees_sun and (dark := _points(detector, BELOW_SUN_NM)):
         level = np.median(filled(signal.values, detector.wavelength_nm)[:, dark], axis=1, keepdims=True)
