@@ -133,4 +133,7 @@ def test_a_real_step_between_detectors_is_measured_and_matched_when_asked(shared
     assert any("step of -" in text for text in kept.attrs["warnings"])
     before, after = (frame.query("985 < wavelength_nm < 1000") for frame in (kept, matched))
     assert np.ptp(before.value) > 0.02 > 0.01 > np.ptp(after.value)
+    theirs = tracecal.read(next(shared.rglob("BNL13001_000_moc.sig"))).iloc[:, -1] / 100
+    apart = matched.set_index("wavelength_nm").value.sub(theirs).dropna().abs()
+    assert apart.loc[:970].max() < 1e-4 < apart.max() < 0.005
     assert (np.abs(before.value - after.value) <= before.expanded_u).all()

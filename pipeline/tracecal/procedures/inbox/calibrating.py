@@ -304,25 +304,22 @@ def _with_splices(
     x, parts = export.wavelength_nm, export.detectors
     values = np.full((len(signal.values), len(x)), np.nan)
     values[:, setup.inside] = signal.values * factor
-    starts = [int(np.searchsorted(own.wavelength_nm, x[export.detector == n][0])) for n, own in enumerate(parts)]
-
-    def ramps(steps: Array) -> Array:
-        assert export.detector is not None
-        return splices.ramps(steps, export.detector, [len(own.wavelength_nm) for own in parts], starts)
-
-    steps = splices.steps_by_lines(values, x, export.detector)
-    factors = ramps(steps)
+    detector, lengths = export.detector, [len(own.wavelength_nm) for own in parts]
+    (steps, by_shift), apart = splices.steps_by_lines(values, x, detector), np.ones((len(values), len(parts) - 1))
     for row, own in enumerate(exposures):
         if len(own.references) == 1 and not own.step.dark:
             sample, reference = (_overlap_steps(scan) for scan in (own.scan, own.references[0]))
             overlaps = np.isfinite(sample / reference)
             steps[row] = np.where(overlaps, sample / reference, steps[row])
-            # Radiances have no step of their own, so that each is matched apart, as SVC does.
-            reference = np.where(overlaps & is_spectral(setup.units.unit), reference, 1.0)
-            factors[row] = ramps((steps[row] * reference)[None]) / ramps(reference[None])
+            # Radiances should have no step, so that sample and reference are matched apart, as SVC does.
+            apart[row] = np.where(overlaps & is_spectral(setup.units.unit), reference, 1.0)
+    is_real = ~(by_shift > np.maximum(np.abs(steps - 1) / 2, splices.WARNING_STEP))
+    steps, apart = np.where(is_real, steps, 1.0), np.where(is_real, apart, 1.0)
+    factors = splices.ramps(steps * apart, detector, lengths) / splices.ramps(apart, detector, lengths)
     facts["splice_step"] = np.take_along_axis(steps - 1, np.abs(steps - 1).argmax(axis=1)[:, None], axis=1)[:, 0]
-    joins_nm, match = x[np.flatnonzero(np.diff(export.detector))], setup.settings.instrument.inbox.splices == "match"
-    return splices.spliced(signal, factors[:, setup.inside], steps, joins_nm.tolist(), match=match)
+    kept, joins_nm = splices.of_kept_detector(steps, detector)[:, setup.inside], x[np.flatnonzero(np.diff(detector))]
+    match = setup.settings.instrument.inbox.splices == "match"
+    return splices.spliced(signal, factors[:, setup.inside], kept, steps, joins_nm, match=match)
 
 
 def _overlap_steps(scan: Scan) -> Array:
