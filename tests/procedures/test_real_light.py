@@ -189,6 +189,18 @@ def test_exposures_are_joined_into_one_measurement(tmp_path, join, item):
     assert run(lab) == (0, 2, 0, 1)
 
 
+def test_a_filtered_reading_that_is_taken_for_a_repeat_gets_a_word_and_true_repeats_get_none(tmp_path):
+    lab = joined_lab(tmp_path, "folder")
+    lab.export("b/b_again", SOURCES["sun"], 0.015, "2026-02-01T12:01:00", dark=False)
+    run(lab)
+    assert state(lab, "inbox/array/b") == ("ok", "")
+    one, two = (rows(lab, "spectra", item=f"inbox/array/{name}").query("500 < wavelength_nm < 600") for name in "ab")
+    assert two.u_random.mean() / one.u_random.mean() == pytest.approx(2**-0.5, rel=0.1)
+    lab.instrument(inbox="join = 'folder'")
+    run(lab)
+    assert "name it as such" in state(lab, "inbox/array/a")[1]
+
+
 def test_a_reading_gets_the_filtered_one_of_its_own_integration_time(tmp_path):
     lab = joined_lab(tmp_path, "folder")
     lab.forget("join")

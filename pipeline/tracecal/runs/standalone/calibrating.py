@@ -54,7 +54,12 @@ class Calibrating:
     @property
     def measurements(self) -> list[Sequence[str]]:
         """The files of each."""
-        return [self._request.files] if self._request.join else [[path] for path in self._request.files]
+        request = self._request
+        if not request.join:
+            return [[path] for path in request.files]
+        # A pattern such as *.csv takes in the darks too.
+        named = {Path(path).resolve() for path in (*request.darks, *request.filtered)}
+        return [[path for path in request.files if Path(path).resolve() not in named] or request.files]
 
     def rows(self, paths: Sequence[str], warnings: list[str]) -> Iterator[pa.Table]:
         """A measurement's rows, in parts. With the last, its warnings are added to `warnings`."""

@@ -12,7 +12,7 @@ from tracecal.spectral.chain.detector import Detector
 from tracecal.spectral.chain.noise import NO_NOISE, NO_SHOT_NOISE
 from tracecal.spectral.chain.readings import Readings
 from tracecal.spectral.chain.saturation import widened
-from tracecal.spectral.chain.signal import Flag, Signal
+from tracecal.spectral.chain.signal import Flag, Signal, block_means, filled, roughness
 from tracecal.spectral.lamp_scans.noise_fit import far_above
 from tracecal.spectral.lamp_scans.repeats import Scatter
 from tracecal.uncertainty.batch import Error, linearised
@@ -22,7 +22,7 @@ HEADROOM = 0.95
 """Where a shorter exposure is at hand, a pixel must stay below this part of saturation..."""
 BLOOMING_PIXELS = 3
 """...and this far from a saturated one, whose charge spills over."""
-BLOCK_PIXELS = 32
+BLOCK_PIXELS, REPEATS_AGREE = 32, 0.1
 ABOVE_NOISE, WELL_ABOVE_NOISE = 5, 10
 NO_DARK_NOISE = "dark (its noise, which takes several darks to tell)"
 NO_REPEATABILITY = "repeatability (one scan, with no blind_nm or reading_noise)"
@@ -78,8 +78,29 @@ def plain_average(signal: Signal, readings: Readings, detector: Detector) -> Mea
     changes = {name: (a.mean(0, keepdims=True), b.mean(0, keepdims=True)) for name, (a, b) in signal.changes.items()}
     flags, floor_u = signal.flags.max(axis=0, keepdims=True), signal.floor_u.mean(keepdims=True) / np.sqrt(repeats)
     mean = replace(signal.with_batch(batch), flags=flags, floor_u=floor_u, changes=changes)
+    mean = _with_change(mean, signal, detector.wavelength_nm) if repeats > 1 else mean
     clear = _is_clear(signal, readings, detector) & (flags[0] == Flag.NONE)
     return Mean(mean, clear, np.full(points, float(repeats)), np.sqrt(mean.variance("noise", "dark")[0]))
+
+
+def _with_change(mean: Signal, repeats: Signal, wavelength_nm: Array) -> Signal:
+    """How far repeats differ beyond their noise. A dark or a filtered reading among them differs very much."""
+    count, size = len(repeats.values), max(1, min(BLOCK_PIXELS, len(wavelength_nm) // 8))
+    values = filled(repeats.values, wavelength_nm)
+    levels, at_nm = block_means(values, size), block_means(wavelength_nm[None], size)[0]
+    noise = np.nan_to_num(roughness(values - values.mean(axis=0))).mean() * np.sqrt(count / (count - 1) / size)
+    excess = np.sqrt((levels.var(axis=0, ddof=1) - (3 * noise) ** 2).clip(0))
+    error = Error("repeats", np.interp(wavelength_nm, at_nm, excess)[None] / np.sqrt(count), dof=count - 1.0)
+    highest = np.abs(levels).max(axis=0)
+    apart = np.ptp(levels, axis=0) / np.maximum(highest, 0.01 * highest.max() + 100 * noise + np.finfo(float).tiny)
+    text = (
+        f"its scans of one integration time differ by {apart.max():.0%} near {at_nm[apart.argmax()]:.0f} nm. If one is "
+        "a dark or a filtered reading, name it as such"
+    )
+    labelled = replace(error, labels=np.array([f"{next(iter(repeats.errors), error).labels[0]}/repeats"]))
+    return mean.with_errors(labelled).with_findings(
+        "exposures", {0: text} if apart.max() > REPEATS_AGREE else {}, "repeats"
+    )
 
 
 def _is_clear(signal: Signal, readings: Readings, detector: Detector) -> Mask:
