@@ -302,7 +302,7 @@ def test_a_fault_in_one_exports_arithmetic_fails_it_alone(lab, monkeypatch):
     calibrate = batch_work.rows_of
 
     def stumble(measurements, findings):
-        return 1 / 0 if odd in [each.path for each in measurements] else calibrate(measurements, findings)
+        return 1 / 0 if odd in [each.item for each in measurements] else calibrate(measurements, findings)
 
     monkeypatch.setattr(batch_work, "rows_of", stumble)
     assert run(lab) == (3, 0, 1, 0)

@@ -84,7 +84,7 @@ def test_a_real_trios_sensors_default_u_holds_its_fully_corrected_value(shared, 
     (lab / "instruments/with-temperature.toml").write_text('kind = "array"\nreading_unit = "counts"')
     run(lab)
     full, default = (
-        rows(lab, "spectra", instrument=f"with-{name}").query("400 < wavelength_nm < 750")
+        rows(lab, "spectra", instrument=f"with-{name}").query("350 < wavelength_nm < 850")
         for name in ("cosine", "temperature")
     )
     assert (np.abs(default.value.to_numpy() - full.value.to_numpy()) < default.expanded_u).all()
@@ -131,8 +131,8 @@ def test_a_trios_sensor_can_say_that_it_has_no_such_errors(tmp_path):
         rows(tmp_path / name, "spectra").query("555 < wavelength_nm < 565").eval("u / value")
         for name in ("class", "ideal")
     )
-    # Cosine 3, non-linearity 2, stability 1, stray light 0.8, and 0.15 for each of about 12 degrees.
-    assert np.sqrt(of_class**2 - ideal**2).tolist() == pytest.approx([0.042] * len(ideal), rel=0.03)
+    # Cosine 3, non-linearity 2, stability 1, stray light 0.8, and 0.15 for each of about 8 degrees.
+    assert np.sqrt(of_class**2 - ideal**2).tolist() == pytest.approx([0.0402] * len(ideal), rel=0.03)
 
 
 def test_drift_comes_from_the_instruments_own_history_and_grows_with_time(lab):

@@ -1,6 +1,7 @@
 """Calibrations that came with the instrument, and field radiometers' logs."""
 
 import datetime
+import re
 import shutil
 
 import numpy as np
@@ -145,9 +146,8 @@ def test_each_scan_of_a_log_has_its_own_time_and_noise(tmp_path, is_newer):
     assert scans.measured_at.tolist() == [NOON + datetime.timedelta(seconds=10 * n) for n in range(60)]
     assert scans.integration_time_s.tolist() == [0.008, 0.016] * 30
     assert ratios(lab).mean() == pytest.approx(1, abs=1e-4)
-    # The sun has least light here, so that the scans differ by their noise alone.
-    dark = rows(lab, "spectra").query("wavelength_nm < 306")
-    assert 0.8 < np.sqrt(np.mean(((dark.value - daylight(dark.wavelength_nm)) / dark.u_random) ** 2)) < 1.15
+    found = rows(lab, "spectra")
+    assert 0.8 < np.sqrt(np.mean(((found.value - daylight(found.wavelength_nm)) / found.u_random) ** 2)) < 1.15
 
 
 def test_a_log_that_spans_a_recalibration_gets_each_in_its_time(tmp_path):
@@ -199,3 +199,40 @@ def test_a_real_sea_bird_log_works_with_the_labs_own_lamp_calibration(shared, tm
         theirs = tracecal.calibrate(lab / "inbox/SAT0488/ship.RAW", list(job.parent.glob("*RADCAL*")))
     own, theirs = (each.query("450 < wavelength_nm < 750").value.tolist() for each in (rows(lab, "spectra"), theirs))
     assert own == pytest.approx(theirs, rel=0.005)
+
+
+@pytest.fixture
+def ship(shared, tmp_path):
+    """A lab with just the real Sea-Bird sensor and its log."""
+    for folder in ("jobs/hyperocr", "inbox/hyperocr"):
+        shutil.copytree(shared / "labs/supplied" / folder, tmp_path / folder, copy_function=shutil.copyfile)
+    write_all(tmp_path, {"lab.toml": 'name = "Ship"'})
+    write_all(tmp_path / "instruments", {"hyperocr.toml": 'kind = "array"\nreading_unit = "counts"\n'})
+    return tmp_path
+
+
+def test_immersion_factors_warn_until_the_medium_is_stated_and_apply_in_water(ship):
+    run(ship)
+    in_air = rows(ship, "spectra").value
+    for file in (ship / "jobs/hyperocr").glob("*.cal"):
+        file.write_bytes(
+            re.sub(rb"(?m)^([\d.]+\s+[\d.e+-]+\s+)1\.000(\s+[\d.]+\s*)$", rb"\g<1>1.740\2", file.read_bytes())
+        )
+    run(ship)
+    assert 'medium = "water"' in state(ship, "inbox/hyperocr/ship.RAW")[1]
+    for medium, times in (("air", 1), ("water", 1.74)):
+        write_all(
+            ship / "instruments", {"hyperocr.toml": f'kind = "array"\nreading_unit = "counts"\nmedium = "{medium}"'}
+        )
+        run(ship)
+        assert "immersion" not in state(ship, "inbox/hyperocr/ship.RAW")[1]
+        np.testing.assert_allclose(rows(ship, "spectra").value, times * in_air)
+
+
+def test_a_sea_bird_log_with_one_dark_frame_has_noise(ship):
+    run(ship)
+    with_many, log = rows(ship, "scans").noise_u.median(), ship / "inbox/hyperocr/ship.RAW"
+    first, *rest = log.read_bytes().split(b"SATHED0488")
+    log.write_bytes(b"SATHED0488".join([first + b"SATXXX0488" + b"SATXXX0488".join(rest[:-2]), rest[-2]]))
+    run(ship)
+    assert 0.7 * with_many < rows(ship, "scans").noise_u.median() < 3 * with_many

@@ -12,8 +12,7 @@ from tracecal.spectral.chain.signal import Signal, block_means, mean_of_known, r
 from tracecal.uncertainty.batch import Error
 
 DARKEST_PIXELS = 128
-FEWEST_FOR_ROUGHNESS, STRUCTURED = 16, 2.0
-"""Of so many unlit pixels, the plain variance is used only while it is within this factor of the roughness."""
+FEWEST_FOR_ROUGHNESS = 16
 NO_NOISE = "noise (reading_noise, or a blind_nm)"
 NO_SHOT_NOISE = "shot noise (electrons_per_count, or repeated scans of the lamp)"
 
@@ -79,7 +78,8 @@ def _floor(signal: Signal, readings: Readings, detector: Detector) -> Floor | No
             if pixels >= FEWEST_FOR_ROUGHNESS:
                 # Stray light may have a slope or a ghost peak there, which is no noise.
                 rough = _unsmoothed(roughness(values[:, unlit]) ** 2, readings)
-                squares = np.where((rough > 0) & (squares > STRUCTURED * rough), rough, squares)
+                beyond_chance = (1 + 8 / np.sqrt(pixels)) ** 2
+                squares = np.where((rough > 0) & (squares > beyond_chance * rough), rough, squares)
             return of_net(squares, max(1.0, (pixels - 1) / (2 if share else 1)))
     if darks and darks.variance is not None:
         variance = darks.of_readings(mean_of_known(darks.variance)) * darks.averaged / readings.averaged

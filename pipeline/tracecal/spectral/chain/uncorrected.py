@@ -5,10 +5,12 @@ import numpy as np
 from tracecal.spectral.chain.detector import Detector
 from tracecal.spectral.chain.readings import Readings
 from tracecal.spectral.chain.signal import Signal
-from tracecal.spectral.chain.temperature import FIELD_C, FIELD_U_C, LABORATORY_C, LABORATORY_U_C
+from tracecal.spectral.chain.temperature import FIELD_C, LABORATORY_C, LABORATORY_U_C
 from tracecal.uncertainty.batch import Error
 
 LOW_SUN_DEG = 60.0
+USUAL_U_C = 20 / np.sqrt(6)
+"""Where nothing is known, a field radiometer is taken to be from 0 to 40 C, and most likely in the middle."""
 
 
 def allow_for_uncorrected(signal: Signal, readings: Readings, detector: Detector) -> Signal:
@@ -20,7 +22,7 @@ def allow_for_uncorrected(signal: Signal, readings: Readings, detector: Detector
         sensor_c, is_known = conditions.temperature_c[:, None], detector.calibration_c is not None
         calibration_c, calibration_u = (detector.calibration_c, 1.0) if is_known else (LABORATORY_C, LABORATORY_U_C)
         warmer_c = np.where(np.isnan(sensor_c), FIELD_C, sensor_c) - calibration_c
-        missed_c = np.hypot(warmer_c, np.where(np.isnan(sensor_c), FIELD_U_C, calibration_u))
+        missed_c = np.hypot(warmer_c, np.where(np.isnan(sensor_c), USUAL_U_C, calibration_u))
         sizes["temperature"] = missed_c * np.copysign(np.hypot(thermal.value, thermal.u), thermal.value)
     if detector.drift_per_year is not None and conditions.years is not None:
         sizes["instrument_drift"] = conditions.years[:, None] * detector.drift_per_year
