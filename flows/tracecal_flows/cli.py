@@ -18,6 +18,7 @@ from tracecal_flows.commands import (
     export,
     init,
     lineage,
+    open,
     plot,
     read,
     report,
@@ -28,6 +29,7 @@ from tracecal_flows.commands import (
 from tracecal_flows.commands.options import SOME_FAILED, WRONG_CALL
 
 COMMANDS = (
+    open.open,
     calibrate.calibrate,
     run.run,
     lineage.status,
@@ -50,7 +52,7 @@ COMMANDS = (
 
 app = typer.Typer(
     help="Traceable calibration: from raw instrument files to factors, uncertainty budgets and certificates.",
-    epilog="New here? Try `tracecal demo`, then `tracecal init my-lab`.",
+    epilog="New here? Try `tracecal demo`, then `tracecal open my-lab`.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

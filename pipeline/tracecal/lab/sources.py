@@ -65,7 +65,7 @@ class LightSource(Ageing, SpectralCertificate):
 
 
 class Lamp(LightSource):
-    """`standards/<id>/*.toml` of a lamp certified for spectral irradiance."""
+    """A lamp that is certified for spectral irradiance."""
 
     kind: Literal["irradiance-lamp"]
     distance_mm: Positive | None = None
@@ -73,12 +73,12 @@ class Lamp(LightSource):
 
 
 class RadianceSource(LightSource):
-    """`standards/<id>/*.toml` of a source certified for spectral radiance, such as a sphere."""
+    """A source that is certified for spectral radiance, such as a sphere."""
 
     kind: Literal["radiance-source"]
 
 
 class Panel(SpectralCertificate):
-    """`standards/<id>/*.toml` of a diffuse reflectance panel."""
+    """A diffuse reflectance panel."""
 
     kind: Literal["reflectance-panel"]

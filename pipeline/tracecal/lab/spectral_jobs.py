@@ -59,7 +59,7 @@ class Scans(Section):
 
 
 class LineScans(Scans):
-    """`[wavelength]`, or one `[[wavelength]]` for each lamp that was scanned separately."""
+    """`[wavelength]`: scans of spectral lines. Give one section for each line lamp that was scanned separately."""
 
     lines_nm: Annotated[list[Positive], BeforeValidator(as_list)] = Field(default_factory=list)
     """The lines' true wavelengths, in air."""
@@ -95,7 +95,7 @@ class Extra(Section):
 
 
 class LampScans(Scans):
-    """`[irradiance]`, or one `[[irradiance]]` for each lamp: readings of a certified lamp."""
+    """`[irradiance]`: readings of a certified lamp. Give one section for each lamp."""
 
     standard: Text
     """The name of the standard's folder."""
@@ -135,7 +135,7 @@ class LampScans(Scans):
 
 
 class RadianceScans(LampScans):
-    """`[radiance]`: readings of a radiance source, or of a panel lit by a lamp. It takes all keys of `[irradiance]`."""
+    """`[radiance]`: readings of a radiance source, or of a panel lit by a lamp."""
 
     panel: Text | None = None
     """The name of the panel's folder, if `standard` is a lamp."""
@@ -157,11 +157,11 @@ class Method(Section):
 
 
 class SpectralJob(Job):
-    """`jobs/<job>/job.toml` of a spectroradiometer."""
+    """The calibration or check of a spectroradiometer, with spectral lines, a standard lamp or both."""
 
     procedure: Literal["spectroradiometer"]
     instrument: Text
-    """The name of the instrument's file, without .toml."""
+    """The instrument's id: the name of its file, without .toml."""
     purpose: Literal["calibration", "check"] = "calibration"
     """A check is never in force. It compares lines with the accuracy, and a lamp with the calibration in force."""
     as_found: Text | None = None

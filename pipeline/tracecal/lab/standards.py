@@ -38,7 +38,7 @@ class Certificate(Section):
 
 
 class Auxiliary(Certificate):
-    """`standards/<id>/*.toml` of auxiliary equipment, which a job lists under `equipment`."""
+    """Auxiliary equipment, which a job lists under `equipment`."""
 
     kind: Literal["equipment"]
     role: Literal[

@@ -11,7 +11,7 @@ SUPPLIED = "supplied-calibration"
 
 
 class SuppliedJob(Job):
-    """`jobs/<job>/job.toml` of a supplied calibration."""
+    """A calibration that the maker or another laboratory has made."""
 
     procedure: Literal["supplied-calibration"]
     instrument: Text

@@ -54,6 +54,18 @@ def plot_export(export: Export, name: str, scan: str | None = None) -> "Picture"
     return draw([_overlaid(spectra)], name + which)
 
 
+def plot_rows(rows: pa.Table) -> "Picture":
+    """Rows with the columns of `spectra`."""
+    from tracecal.reports.charts.pictures import draw
+
+    scans = [(item, scan) for item in distinct(rows, "item") for scan in distinct(where(rows, item=item), "scan")]
+    shown = [scans[n] for n in spread(len(scans), MOST_SPECTRA)]
+    spectra = [
+        _spectrum(where(rows, item=item, scan=scan), f"{item}, {scan}", n) for n, (item, scan) in enumerate(shown)
+    ]
+    return draw([_overlaid(spectra)], f"{len(shown)} of {len(scans)} spectra" if len(shown) < len(scans) else "")
+
+
 def plot_values(wavelength_nm: Array, values: Array, expanded_u: Array, y: Axis) -> "Picture":
     from tracecal.reports.charts.pictures import draw
 

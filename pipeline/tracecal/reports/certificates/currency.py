@@ -38,13 +38,19 @@ class Outdated:
     why: str
 
 
-def out_of_date(results: Path, lab: Path | None = None, *, remember: bool = False) -> list[Outdated]:
+def out_of_date(
+    results: Path, lab: Path | None = None, *, remember: bool = False, job: str | None = None
+) -> list[Outdated]:
     """The certificates that stand, but whose job has failed, has gone, or would now print something else.
 
     With `remember`, the verdicts are stored, so that later calls need not read those jobs again.
     """
     register = Register.read(results, lab)
-    standing = [pair for pair in zip(register.entries, register.described(), strict=True) if pair[1].stands]
+    standing = [
+        pair
+        for pair in zip(register.entries, register.described(), strict=True)
+        if pair[1].stands and job in (None, pair[0].job)
+    ]
     if not standing or not has_results(register.layout):
         return []
     reader, path = Reader(results), register.layout.private / VERDICTS

@@ -2,9 +2,10 @@
 
 import contextlib
 import datetime
+import functools
 import getpass
 import typing
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -22,7 +23,7 @@ from tracecal.reports.certificates.dcc import write_dcc
 from tracecal.reports.certificates.deviations import obstacles, of_concern
 from tracecal.reports.certificates.document import Document, Identity
 from tracecal.reports.certificates.drafting import KINDS, Basis, draft
-from tracecal.reports.certificates.pdf import write_pdf
+from tracecal.reports.certificates.pdf import page_pictures, write_pdf
 from tracecal.reports.certificates.phrases import Phrases
 from tracecal.reports.certificates.register import IN_LAB, Act, Entry, Issued, Register, sha256_of
 from tracecal.reports.certificates.requirements import require_fields
@@ -50,6 +51,8 @@ class Draft:
     language: str
     replaces: str | None
     """The certificate that it would replace, which takes a reason."""
+    pictures: Callable[[], list[bytes]]
+    """Typesets its pages as PNG."""
 
 
 def issue(
@@ -61,18 +64,18 @@ def issue(
     reissue: str | None = None,
     key: "Key | None" = None,
     by: str | None = None,
-    revision: str | None = None,
+    approved: tuple[str, str | None] | None = None,
 ) -> Issued:
     """The certificate of a job's current results: the one that stands, or else a new one.
 
     `language` defaults to that of the job's first certificate, or else the lab's. `reissue` is the reason for
-    replacing a certificate. `key` signs it. `revision` is that of the draft which was approved.
+    replacing a certificate. `key` signs it. `approved` has the `revision` and `replaces` of the draft that was read.
     """
     if reissue is not None and not reissue.strip():
         raise TracecalError("give the reason for reissuing. The new certificate states it.")
     with _changing(lab, results) as register:
         work = _Work(lab, register, job, language)
-        if revision not in (None, work.revision):
+        if approved and approved[0] != work.revision:
             raise ItemError(f"the results of {work.name} have changed since the draft was made. Read the new draft.")
         entry, is_new = work.earlier, True
         why = "" if entry is None else "it was withdrawn" if entry.withdrawn else work.differences[entry.number]
@@ -86,6 +89,8 @@ def issue(
                 f"certificate {entry.number} of {work.name} {state}. To replace it, give the reason: --reissue "
                 '"...". The new certificate states it. To see the new one first, use --draft.'
             )
+        elif entry and approved and approved[1] != entry.number:
+            raise ItemError(f"certificate {entry.number} was issued since the draft was made. Read the new draft.")
         elif entry is None and reissue:
             raise ItemError(f'{work.name} has no certificate in "{work.language}" to replace. Ask without reissuing.')
         else:
@@ -111,11 +116,12 @@ def preview(lab: Path, results: Path, job: str, *, language: str | None = None, 
     is_current = earlier and not (earlier.withdrawn or work.differences[earlier.number] or reissue)
     replaces = earlier.number if earlier and not is_current else None
     identity = Identity(say("label.draft"), _today(), work.language, work.revision, replaces, reissue, is_draft=True)
-    pdf = write_pdf(work.document(identity), _logo(work.folder, work.laboratory))
+    document, logo = work.document(identity), _logo(work.folder, work.laboratory)
+    pdf, pictures = write_pdf(document, logo), functools.partial(page_pictures, document, logo)
     work.draft_path.parent.mkdir(parents=True, exist_ok=True)
     with drafted(work.draft_path) as path:
         path.write_bytes(pdf)
-    return Draft(work.name, work.draft_path, work.obstacles(), work.revision, work.language, replaces)
+    return Draft(work.name, work.draft_path, work.obstacles(), work.revision, work.language, replaces, pictures)
 
 
 def withdraw(

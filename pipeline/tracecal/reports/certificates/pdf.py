@@ -27,6 +27,15 @@ MOST_ROWS, EXCERPT_ROWS = 32, 20
 
 
 def write_pdf(document: Document, logo: File | None) -> bytes:
+    return _typeset(document, logo, pdf_standards=["a-2b"], pdf_tags=False)
+
+
+def page_pictures(document: Document, logo: File | None) -> list[bytes]:
+    """Each page as PNG, for a preview in any browser."""
+    return _typeset(document, logo, format="png", ppi=110)
+
+
+def _typeset(document: Document, logo: File | None, **options: Any) -> Any:
     import typst
 
     package = resources.files(__package__)
@@ -41,8 +50,8 @@ def write_pdf(document: Document, logo: File | None) -> bytes:
             main = Path(folder, "main.typ")
             # Where typst's own fonts are enough, the certificate looks the same from any computer.
             with contextlib.suppress(typst.TypstError):
-                return typst.compile(main, ignore_system_fonts=True, pdf_standards=["a-2b"], pdf_tags=False)
-            return typst.compile(main, pdf_standards=["a-2b"], pdf_tags=False)
+                return typst.compile(main, ignore_system_fonts=True, **options)
+            return typst.compile(main, **options)
     except typst.TypstError as error:
         if logo and "image" in error.diagnostic:
             raise InputError(logo.path, f"it cannot be the logo ({error.message}). Give a PNG, JPEG or SVG.") from None

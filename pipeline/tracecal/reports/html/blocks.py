@@ -29,7 +29,9 @@ class Badge:
         if self.text in ("ok", "pass", "in force", "valid"):
             return "good"
         return (
-            "caution" if self.text in ("warn", "note", "soon", "inconsistent", "replaced", "near its limit") else "bad"
+            "caution"
+            if self.text in ("warn", "note", "soon", "inconsistent", "replaced", "near its limit", "to be run")
+            else "bad"
         )
 
 

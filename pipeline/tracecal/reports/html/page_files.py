@@ -37,6 +37,10 @@ def standard_folder(name: str) -> str:
     return f"standards/{file_name(name)}"
 
 
+def product_folder(name: str) -> str:
+    return f"products/{file_name(name)}"
+
+
 def stands(folder: Path, key: str) -> bool:
     stored_key, files = _read_receipt(folder)
     return stored_key == key and all((folder / name).is_file() for name in files)

@@ -1,0 +1,79 @@
+"""A certificate's preview, issuing and withdrawing it, and the register."""
+
+import base64
+import binascii
+
+import pyarrow as pa
+from starlette.responses import Response
+
+from tracecal.errors import TracecalError
+from tracecal.reports.certificates import issued, issuing, out_of_date
+from tracecal.reports.certificates.register import Register
+from tracecal.reports.html.downloads import as_csv
+from tracecal_flows.browser import files
+from tracecal_flows.browser.site import Site, Values
+
+MOST_PAGES, MOST_LISTED = 8, 200
+
+
+def show(site: Site, values: Values, problem: str = "") -> Response:
+    job, language = values.get("job", ""), values.get("language") or None
+    own = [each for each in issued(site.results, site.lab) if each.job == job]
+    outdated = {each.certificate.number: each.why for each in out_of_date(site.results, site.lab, job=job)}
+    valid = [e for e in own if e.stands and e.number not in outdated and language in (None, e.language)]
+    draft, pictures, refusal = None, list[str](), ""
+    if not valid or values.get("replace"):
+        try:
+            with files.WRITING:
+                reason = values.get("reason") or "…" if values.get("replace") else None
+                draft = issuing.preview(site.lab, site.results, job, language=language, reissue=reason)
+            pictures = [base64.b64encode(page).decode() for page in draft.pictures()[:MOST_PAGES]]
+        except TracecalError as error:
+            refusal = str(error)
+    return site.page(
+        "certificate.html",
+        400 if problem else 200,
+        job=job,
+        issued=own[::-1],
+        outdated=outdated,
+        valid=valid,
+        draft=draft,
+        pictures=pictures,
+        refusal=refusal,
+        problem=problem,
+        values=dict(values),
+    )
+
+
+def change(site: Site, values: Values) -> Response:
+    job, by, language = values.get("job", ""), values.get("by", "").strip() or None, values.get("language") or None
+    try:
+        if values.get("do") == "withdraw":
+            issuing.withdraw(site.lab, site.results, values.get("number", ""), values.get("reason", ""), by=by)
+        else:
+            key = None
+            if values.get("key") or values.get("do") == "sign":
+                from tracecal.reports.certificates.signing import Key
+
+                key = Key.of(base64.b64decode(values.get("key", "")), "The key", values.get("password", ""))
+            approved = (
+                (values.get("revision", ""), values.get("replaces") or None) if values.get("do") != "sign" else None
+            )
+            reason = values.get("reason", "") if values.get("replaces") else None
+            issuing.issue(
+                site.lab, site.results, job, language=language, reissue=reason, key=key, by=by, approved=approved
+            )
+    except (TracecalError, binascii.Error) as error:
+        kept = {name: values.get(name, "") for name in ("job", "language", "by", "reason", "replace")}
+        return show(site, kept, str(error))
+    site.runner.start("report")
+    return site.go("certificate", job=job, language=language)
+
+
+def register(site: Site, values: Values) -> Response:
+    rows = Register.read(site.results, site.lab).rows()
+    if values.get("get") and rows:
+        headers = {"Content-Disposition": 'attachment; filename="register.csv"'}
+        return Response(as_csv(pa.Table.from_pylist(rows), None), media_type="text/csv", headers=headers)
+    outdated = {each.certificate.number: each.why for each in out_of_date(site.results, site.lab, remember=True)}
+    return site.page("register.html", rows=rows[::-1][:MOST_LISTED], count=len(rows), outdated=outdated)
