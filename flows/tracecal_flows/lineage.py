@@ -9,13 +9,14 @@ from tracecal.errors import InputError
 from tracecal.lab.folder import read_file
 from tracecal.reports.certificates import Issued, Outdated
 from tracecal.reports.certificates.currency import cites
-from tracecal.reports.wording import say_move
+from tracecal.reports.wording import say_move, say_table
 from tracecal.runs.reader import Reader
 from tracecal.runs.status import Status
 from tracecal.runs.trace import Dependent, Forward, Trace, trace_item
 from tracecal.store.history import Diff, Group
 from tracecal_flows.printing import counted, print_findings, print_heading, print_line, some_of
 
+MOST_MEMBERS = 30
 _ACTIONS = {"do": "green", "redo": "yellow", "remove": "yellow", "fail": "bold red"}
 _URGENCY = {"overdue": "bold red", "soon": "yellow", "later": "dim"}
 
@@ -30,7 +31,7 @@ def print_status(status: Status, outdated: Sequence[Outdated], certificates: Seq
         print_line((f"Nothing to do: {counted(status.up_to_date, 'item')} up to date", "bold green"))
     alike: dict[tuple[str, str, str], list[str]] = {}
     for one in status.pending:
-        alike.setdefault((one.action, one.cause, one.item if one.kind == "job" else ""), []).append(one.item)
+        alike.setdefault((one.action, one.cause, "" if one.kind == "measurement" else one.item), []).append(one.item)
     for (action, cause, _), items in alike.items():
         print_line("  ", (action.ljust(7), _ACTIONS[action]), (some_of(items, 3), "bold"), f": {cause}")
     if status.findings or status.notices:
@@ -72,6 +73,7 @@ def print_forward(forward: Forward, certificates: Sequence[Issued]) -> None:
         for job in jobs:
             facts = [job.record.date, job.customer, _numbers(certificates, job.job)]
             facts += [counted(job.measurements, "measurement")] if job.measurements else []
+            facts += job.products
             state = f" ({job.record.state})" if job.record.has_failed else ""
             print_line(indent, (f"job {job.job}", "bold"), (state, "bold red"), f": {', '.join(filter(None, facts))}")
             branch(job.jobs, f"{indent}  ")
@@ -117,6 +119,8 @@ def print_diff(diff: Diff, last_reprocessing: int | None) -> None:
 def _print_group(group: Group) -> None:
     if group.kind == "job":
         title = f"Job {group.job}" + (f" on {group.instrument}" if group.instrument else "")
+    elif group.kind == "product":
+        title = f"{counted(len(group.items), 'product')} of {group.instrument or 'no instrument'}"
     else:
         title = f"{counted(len(group.items), 'measurement')} of {group.instrument or 'no instrument'}"
         title += f", calibrated by {group.job}" if group.job else ""
@@ -127,7 +131,7 @@ def _print_group(group: Group) -> None:
         print_line(f"  Cause: {group.cause}")
     for row in group.largest:
         where = f" in {row['item']}" if len(group.items) > 1 else ""
-        print_line(f"  Largest change of {row['table']}{where}: {say_move(row)}")
+        print_line(f"  Largest change of the {say_table(row['table'])}{where}: {say_move(row)}")
     if group.change == "changed" and not group.largest:
         print_line("  No value moved.")
     if group.beyond_u:
@@ -151,7 +155,7 @@ def print_trace(trace: Trace, lab: Path, indent: str = "") -> None:
     print_line(indent, (name, "bold"), f", revision {trace.revision}{earlier}")
     if trace.problem:
         print_line(f"{indent}  ", (trace.problem, "bold red"))
-    for file in trace.files:
+    for file in [*trace.files, *trace.members[:MOST_MEMBERS]]:
         number = f" ({file.certificate})" if file.certificate else ""
         print_line(
             f"{indent}  ",
@@ -160,6 +164,8 @@ def print_trace(trace: Trace, lab: Path, indent: str = "") -> None:
             (_since(lab, file.path, file.sha256), "bold red"),
         )
         print_line((f"{indent}  {'':18}sha256 {file.sha256}", "dim"))
+    if more := len(trace.members[MOST_MEMBERS:]):
+        print_line(f"{indent}  and {counted(more, 'more file')}. The table product_groups lists every measurement.")
     for job in trace.jobs:
         print_trace(job, lab, f"{indent}  ")
 

@@ -1,4 +1,4 @@
-"""`tracecal show`: a job's or a measurement's results and budget, for reading."""
+"""`tracecal show`: the results of a job, a measurement or a product, for reading."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,11 +8,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tracecal.procedures.tables import TableSpec
+from tracecal.reports.products import SPECTRA, VALUES, StoredProduct
 from tracecal.reports.rounding import rounded
+from tracecal.reports.wording import LEFT_OUT
 from tracecal.runs.reader import JobResults, Reader
 from tracecal.runs.tables import TABLES
 from tracecal.uncertainty import Component
-from tracecal_flows.printing import STYLES, counted, print_heading, print_line, print_table
+from tracecal_flows.printing import STYLES, counted, print_heading, print_line, print_table, some_of
 
 SIDE_BY_SIDE = 5
 MOST_ROWS, BUDGET_POINTS = 40, 5
@@ -27,7 +29,9 @@ def show_job(reader: Reader, job: JobResults, *, everything: bool, at: float | N
     for certificate in job.certificates:
         print_line(f"Standard {certificate['standard']}: certificate {certificate['certificate']}")
     if record.state == "stale":
-        print_line(("These are earlier results. The job cannot be read now: ", "bold red"), str(record.message))
+        print_line(
+            ("These are earlier results. The last run could not redo the job: ", "bold red"), str(record.message)
+        )
 
     print_heading("Checks")
     for check in job.tables["checks"].to_pylist() if "checks" in job.tables else ():
@@ -52,7 +56,13 @@ def show_measurement(reader: Reader, item: str, scan: str | None, *, everything:
     record, stored = reader.with_rows(item), load_scan(reader, item, scan)
     row, scans = stored.row, len(reader.rows(item, "scans"))
     print_line((item, "bold"), "  ", (record.state, STYLES[record.state]))
-    print_line(f"Measured {row['measured_at']} with {row['instrument']}, calibrated by {row['job']}")
+    how = f"calibrated by {row['job']}" if row["job"] else f"as a {stored.quantity}"
+    print_line(f"Measured {row['measured_at']} with {row['instrument']}, {how}")
+    if row["reference"]:
+        print_line(f"The reference is {row['reference']}.")
+    if row["shift_nm"] is not None:
+        shift, expanded_u = rounded(row["shift_nm"], 2 * row["shift_u_nm"])
+        print_line(f"By the sun's own lines, its wavelengths are too long by {shift} nm (U = {expanded_u} nm).")
     if scans > 1:
         print_line(f"This is {row['scan']}, one of {scans} scans. --scan chooses another.")
     for line in (record.message or "").splitlines():
@@ -69,7 +79,33 @@ def show_measurement(reader: Reader, item: str, scan: str | None, *, everything:
     for start in range(0, len(derived), SIDE_BY_SIDE):
         some = derived[start : start + SIDE_BY_SIDE]
         _show_contributions("derived quantities", {name: stored.derived_budget(name) for name in some})
-    _show_left_out([*reader.job(row["job"]).left_out, *stored.left_out])
+    _show_left_out([*(reader.job(row["job"]).left_out if row["job"] else ()), *stored.left_out])
+    if not (bands or derived):
+        where = f"under [inbox] in instruments/{row['instrument']}.toml"
+        print_line("\n", (f'To get integrals, add a line such as integrals = ["par"] {where}.', "dim"))
+
+
+def show_product(reader: Reader, item: str, name: str | None, *, everything: bool) -> None:
+    product = StoredProduct(reader, item)
+    record = product.record
+    print_line((item, "bold"), "  ", (record.state, STYLES[record.state]))
+    for line in (record.message or "").splitlines():
+        print_line("  ", (record.state, STYLES[record.state]), f"  {line}")
+    if not product.groups:
+        return
+    group, listed = product.group(name), product.groups if everything else product.groups[-MOST_ROWS // 2 :]
+    some = f" (the latest {len(listed)} of {len(product.groups)}; --all shows every row)"
+    print_heading("Groups" + some * (len(listed) < len(product.groups)))
+    columns = ["group", "first", "last", "members", "message"]
+    print_table(columns, ([_cell(row[column]).replace("\n", "; ") for column in columns] for row in listed))
+    print_heading(f"The group {group['group']}" + " (--scan chooses another)" * (len(product.groups) > 1))
+    print_line(f"  Measurements: {some_of(group['items'].splitlines(), 5)}")
+    if group["jobs"]:
+        print_line(f"  Calibrated by: {', '.join(group['jobs'].splitlines())}")
+    for table, key in ((SPECTRA, "wavelength_nm"), (VALUES, "name")):
+        if len(rows := product.rows(table, [group])):
+            _show_table(replace(TABLES[table], shown=(key, "value", "expanded_u", "unit", "flag")), rows, everything)
+    _show_left_out(product.left_out([group]))
 
 
 def _show_contributions(subject: str, budgets: dict[str, list[Component]]) -> None:
@@ -81,7 +117,7 @@ def _show_contributions(subject: str, budgets: dict[str, list[Component]]) -> No
 
 def _show_left_out(left_out: list[str]) -> None:
     if left_out:
-        print_heading("Left out of the uncertainty, because it was not stated")
+        print_heading(LEFT_OUT)
         print_line("\n".join(f"  {name}" for name in dict.fromkeys(left_out)))
 
 
@@ -90,7 +126,7 @@ def _show_table(spec: TableSpec, rows: pa.Table, everything: bool) -> None:
     if count > MOST_ROWS and not everything:
         chosen = _spread(count, MOST_ROWS // 2)
         if "consistent" in rows.column_names:
-            chosen = np.union1d(chosen, np.flatnonzero(pc.invert(rows["consistent"]).fill_null(False))[:MOST_ROWS])
+            chosen = np.union1d(chosen, np.flatnonzero(pc.invert(rows["consistent"]).fill_null(False)))
         rows = rows.take(chosen)
     some = f" ({len(rows)} of {count} rows; --all shows every row)" if len(rows) < count else ""
     print_heading(f"{spec.name.replace('_', ' ').capitalize()}{some}")

@@ -95,7 +95,7 @@ def put_file(lab: Path, path: str, source: Path) -> None:
 
 
 def save_text(lab: Path, path: str, text: str, version: str) -> None:
-    """`version` is that of the file when its form was opened. Saving the same twice, as by a double click, is no fault."""
+    """`version` is the file's when its form was opened. Saving the same twice, as by a double click, is no fault."""
     with WRITING:
         place = inside(lab, path)
         if place.is_file() and text_of(place) == text:

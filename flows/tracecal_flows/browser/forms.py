@@ -1,4 +1,4 @@
-"""A form for any TOML file, from its model's JSON Schema. A new key needs nothing here: it appears among the rare ones."""
+"""A form for any TOML file, from its model's JSON Schema. A new key appears among the rare ones by itself."""
 
 import contextlib
 import datetime

@@ -19,8 +19,8 @@ def export(
     instrument: Annotated[str | None, typer.Option(metavar="ID", help="Only this instrument's rows.")] = None,
     since: Annotated[str | None, typer.Option(metavar="DATE", help="The first day, such as 2026-04-01.")] = None,
     until: Annotated[str | None, typer.Option(metavar="DATE", help="The last day.")] = None,
-    item: Annotated[str | None, typer.Option(metavar="NAME", help="Only this job or measurement.")] = None,
-    scan: Annotated[str | None, typer.Option(metavar="NAME", help="Only the spectra of this name.")] = None,
+    item: Annotated[str | None, typer.Option(metavar="NAME", help="Only this job, measurement or product.")] = None,
+    scan: Annotated[str | None, typer.Option(metavar="NAME", help="Only the scans or groups of this name.")] = None,
     out: Out = None,
 ) -> None:
     """Write results as CSV, a workbook, NetCDF, TM-27, SeaBASS or an Ocean Optics calibration."""

@@ -13,14 +13,14 @@ from tracecal_flows.commands.options import Out, open_reader
 def plot(
     source: Annotated[Path, typer.Argument(metavar="LAB|FILE", help="A lab's folder, or an instrument's export.")],
     to: Annotated[Path, typer.Option(metavar="FILE", help="A .png, .svg or .pdf file.")],
-    item: Annotated[str | None, typer.Argument(metavar="[ITEM]", help="A job or a measurement of the lab.")] = None,
-    scan: Annotated[str | None, typer.Option(metavar="NAME", help="Only the spectrum of this name.")] = None,
+    item: Annotated[str | None, typer.Argument(metavar="[ITEM]", help="A job, measurement or product.")] = None,
+    scan: Annotated[str | None, typer.Option(metavar="NAME", help="Only this scan or group.")] = None,
     decimal: Annotated[Literal[".", ","] | None, typer.Option(help="FILE's decimal mark, if it is ambiguous.")] = None,
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="FILE's code page, such as cp1250.")] = None,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet, if FILE is a workbook.")] = None,
     out: Out = None,
 ) -> None:
-    """Draw a job, a measurement or a raw file, with its uncertainty."""
+    """Draw a job, a measurement, a product or a raw file, with its uncertainty."""
     from tracecal.formats import Dialect, read_export
     from tracecal.lab.folder import read_file
     from tracecal.reports.destination import drafted, format_of, require_outside

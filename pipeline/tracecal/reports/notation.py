@@ -45,10 +45,13 @@ def typeset_unit(unit: str) -> str:
     return re.sub(r"(?<=/m)2\b", "²", unit).replace("umol/", "µmol/")
 
 
-def with_unit(label: str, unit: str) -> str:
+def shown_unit(unit: str) -> str:
     """A pure number has no unit to show."""
-    words = [word for word in typeset_unit(unit).split() if word != "1" or " 1 " in unit]
-    return f"{label} ({' '.join(words)})" if words else label
+    return printable(" ".join(word for word in typeset_unit(unit).split() if word != "1" or " 1 " in unit))
+
+
+def with_unit(label: str, unit: str) -> str:
+    return f"{label} ({shown})" if (shown := shown_unit(unit)) else label
 
 
 def counted(count: int, noun: str) -> str:

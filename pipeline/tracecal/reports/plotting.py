@@ -1,4 +1,4 @@
-"""A picture of a job, a measurement or a raw file."""
+"""A picture of a job, a measurement, a product or a raw file."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -16,8 +16,10 @@ from tracecal.reports.html.columns import distinct, floats, spread, where
 from tracecal.reports.html.pages.comparison import comparison_sections
 from tracecal.reports.html.pages.factors import factors_section
 from tracecal.reports.html.pages.lines import lines_section
+from tracecal.reports.html.pages.product import spectra_chart
 from tracecal.reports.html.pages.sensitivity import levels_chart
 from tracecal.reports.html.pages.standard import lamp_section
+from tracecal.reports.products import SPECTRA, StoredProduct
 from tracecal.runs.reader import JobResults, Reader
 
 if TYPE_CHECKING:
@@ -36,9 +38,16 @@ def plot_item(reader: Reader, name: str, scan: str | None = None) -> "Picture":
         if scan is not None:
             raise TracecalError(f"{item} is a job, and only a measurement has scans to choose from.")
         return draw(_of_job(reader.job(item)), item, alarm)
-    rows = reader.rows(item, "spectra")
+    if record.kind == "product":
+        product = StoredProduct(reader, item)
+        groups = [product.group(scan)] if scan or not product.groups else product.groups
+        some = [groups[n] for n in spread(len(groups), MOST_SPECTRA)]
+        if (chart := spectra_chart(product.rows(SPECTRA, some), some)) is None:
+            raise ItemError(f"{item} has no spectrum to draw. `tracecal show` says why.")
+        return draw([chart], item + f" ({len(some)} of its {len(groups)} groups)" * (len(some) < len(groups)), alarm)
+    rows, quantity = reader.rows(item, "spectra"), reader.rows(item, "scans")["quantity"][0].as_py()
     shown, which = _chosen(distinct(rows, "scan"), scan, item)
-    spectra = [_spectrum(where(rows, scan=name), name, n) for n, name in enumerate(shown)]
+    spectra = [_spectrum(where(rows, scan=name), name, n, quantity) for n, name in enumerate(shown)]
     return draw([_overlaid(spectra)], item + which, alarm)
 
 
@@ -92,9 +101,9 @@ def _chosen(names: list[str], scan: str | None, whose: str) -> tuple[list[str], 
     return shown, f" ({len(shown)} of its {len(names)} scans)" if len(shown) < len(names) else ""
 
 
-def _spectrum(rows: pa.Table, scan: str, nth: int) -> tuple[Axis, Series]:
+def _spectrum(rows: pa.Table, scan: str, nth: int, quantity: str | None = None) -> tuple[Axis, Series]:
     x, y, expanded_u = (floats(rows, name) for name in ("wavelength_nm", "value", "expanded_u"))
-    return spectral_axis(rows["unit"][0].as_py()), _line(x, y, expanded_u, scan, nth)
+    return spectral_axis(rows["unit"][0].as_py(), quantity), _line(x, y, expanded_u, scan, nth)
 
 
 def _line(x: Array, y: Array, expanded_u: Array | None, name: str, nth: int) -> Series:

@@ -18,6 +18,7 @@ from tracecal.runs.inbox.files import list_inbox
 from tracecal.runs.inbox.plan import LabState, plan_inbox
 from tracecal.runs.jobs.plan import Due, job_waves
 from tracecal.runs.ownership import require_owner
+from tracecal.runs.products.plan import pending_products
 from tracecal.runs.recovery import open_ledger
 from tracecal.runs.standards import Concern, LampHours, Standards
 from tracecal.runs.summary import Finding, findings_in
@@ -81,6 +82,8 @@ def lab_status(lab: Path, results: Path) -> Status:
             Pending(i, "measurement", "fail", str(why)) for i, (state, why) in amended.items() if state == "stale"
         ]
 
+        products = pending_products(folder, ledger, {one.item for one in pending})
+        pending += [Pending(item, "product", action, cause) for item, action, cause in products]
         touched = {one.item for one in pending}
         messages = itertools.chain(
             (row for row in ledger.messages() if row[0] not in touched and row[0] not in amended),

@@ -14,7 +14,7 @@ ITEMS = TableSpec(
         INSTRUMENT,
         Column("date", DATE, "The day of the job or measurement"),
         Column("job", TEXT, "The job itself, or the measurement's calibration"),
-        Column("state", TEXT, "ok, warn, failed, or stale: it cannot be read now, and its earlier results stand"),
+        Column("state", TEXT, "ok, warn, failed, or stale: it cannot be redone now, and its earlier results stand"),
         Column("message", TEXT, "What needs attention"),
         Column("findings", TEXT, "Those of a measurement's warnings that its data gave; a job's change, if too large"),
         Column("tables", TEXT, "The tables in which it has rows, with spaces between"),

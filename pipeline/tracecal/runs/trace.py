@@ -1,7 +1,7 @@
 """From a result back to its raw files and certificates, and from a standard forward to what rests on it."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
@@ -37,9 +37,11 @@ class Trace:
     files: list[Input]
     jobs: list["Trace"]
     """The jobs whose results it used."""
+    members: list[Input] = field(default_factory=list)
+    """Of a product: the files of the measurements that went into it."""
 
     def flattened(self) -> list[Input]:
-        return [*self.files, *(file for job in self.jobs for file in job.flattened())]
+        return [*self.files, *self.members, *(file for job in self.jobs for file in job.flattened())]
 
 
 def trace_item(reader: Reader, name: str, revision: str | None = None) -> Trace:
@@ -61,13 +63,24 @@ def _trace(reader: Reader, item: str, revision: str) -> Trace:
     certificates = reader.job(item).certificates if is_current and "/" not in item else []
     numbers = {c["file"]: ", ".join(filter(None, (c["certificate"], c["issued_by"]))) for c in certificates}
     files, jobs = [], []
-    for row in rows:
+    for row in (row for row in rows if row["path"] != "inbox"):
         if not row["path"].endswith("/"):
             files.append(Input(item, row["path"], row["role"], row["sha256"], numbers.get(row["path"])))
         elif row["sha256"] != "unreadable":
             jobs.append(_trace(reader, row["path"].split("/")[1], row["sha256"]))
     problem = f"{record.state}: {record.message}" if record and is_current and record.has_failed else None
-    return Trace(item, revision, is_current, problem, files, jobs)
+    members = _members(reader, item) if record and is_current and record.kind == "product" else []
+    return Trace(item, revision, is_current, problem, files, jobs, members)
+
+
+def _members(reader: Reader, product: str) -> list[Input]:
+    listed = reader.rows(product, "product_groups")["items"].to_pylist()
+    found = {}
+    for item, record in sorted(reader.ledger.records({item for text in listed for item in text.splitlines()}).items()):
+        for path, sha256 in record.inputs.items():
+            if not path.endswith("/") and path not in found:
+                found[path] = Input(item, path, "measurement" if path == item else "used with it", sha256)
+    return list(found.values())
 
 
 @dataclass(frozen=True)
@@ -79,6 +92,7 @@ class Dependent:
     customer: str | None
     measurements: int
     jobs: list["Dependent"]
+    products: list[str]
 
     def flattened(self) -> list["Dependent"]:
         return [self, *(each for job in self.jobs for each in job.flattened())]
@@ -111,7 +125,9 @@ def trace_forward(folder: Folder, reader: Reader, name: str) -> list[Forward]:
             ):
                 customer = entries[job].content.get("customer") if job in entries else None
                 whose = str(customer["name"]) if isinstance(customer, dict) and "name" in customer else None
-                found.append(Dependent(job, record, whose, counts()[job], users(job_folder(job), (*seen, job))))
+                products = [item for item, own in reader.ledger.products().items() if job_folder(job) in own.inputs]
+                later = users(job_folder(job), (*seen, job))
+                found.append(Dependent(job, record, whose, counts()[job], later, products))
         return found
 
     found = []

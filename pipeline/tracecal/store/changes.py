@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from tracecal.array_types import Array
 from tracecal.store.records import AGAIN, Record
@@ -17,7 +18,7 @@ CHANGES = TableSpec(
     (
         Column("run", INTEGER, "The run's number"),
         Column("time", TIME, "When, on the computer's clock"),
-        *(ITEM, Column("kind", TEXT, "job or measurement"), INSTRUMENT),
+        *(ITEM, Column("kind", TEXT, "job, measurement or product"), INSTRUMENT),
         Column("job", TEXT, "The job itself, or the measurement's calibration"),
         Column("change", TEXT, "new, changed, removed, failed, or warned: its rows stand, with a new warning"),
         Column("cause", TEXT, "Which inputs differ"),
@@ -27,14 +28,25 @@ CHANGES = TableSpec(
         Column("before", NUMBER, "Its earlier value"),
         Column("after", NUMBER, "Its new value"),
         Column("against_u", NUMBER, "The size of its change, over its earlier expanded uncertainty"),
-        Column("relative", NUMBER, "after / before - 1, where the value is no level or deviation"),
+        Column("relative", NUMBER, "after / before - 1, where the value was above zero and is no level or deviation"),
         Column("u_relative", NUMBER, "The largest relative change of an expanded uncertainty"),
         Column("gained", INTEGER, "How many values there are now that there were not"),
         Column("lost", INTEGER, "How many values there are no more"),
     ),
 )
-_RATIO_SCALED = ("factors", "curve", "spectra", "integrals", "derived")
+_RATIO_SCALED = (
+    "factors",
+    "curve",
+    "spectra",
+    "integrals",
+    "derived",
+    "lamp_values",
+    "product_spectra",
+    "product_values",
+)
 """The tables whose values are no levels or deviations."""
+ROUNDING = 1e-6
+"""A change of less than this share of U is an effect of rounding, and counts as none."""
 
 
 @dataclass(frozen=True)
@@ -131,6 +143,8 @@ def largest_move(
     spec: TableSpec, before: Array, before_u: Array, after: Array, after_u: Array
 ) -> tuple[int, dict[str, float | None]] | None:
     """The index of the value that moved most against its uncertainty, and the numbers of its `Move`."""
+    after = np.where(is_rounding(before, after, before_u), before, after)
+    after_u = np.where(np.abs(after_u - before_u) <= ROUNDING * before_u, before_u, after_u)
     if np.array_equal(before, after, equal_nan=True) and np.array_equal(before_u, after_u, equal_nan=True):
         return None
     had, has = ~np.isnan(before), ~np.isnan(after)
@@ -143,11 +157,20 @@ def largest_move(
             "before": before[index],
             "after": after[index],
             "against_u": against_u[index],
-            "relative": after[index] / before[index] - 1 if spec.name in _RATIO_SCALED else np.nan,
+            "relative": after[index] / before[index] - 1
+            if spec.name in _RATIO_SCALED and before[index] > 0
+            else np.nan,
             "u_relative": u_relative[np.nan_to_num(np.abs(u_relative), nan=-1, posinf=-1).argmax()],
         }
     finite = {name: float(number) if np.isfinite(number) else None for name, number in numbers.items()}
     return index, finite | {"gained": int((has & ~had).sum()), "lost": int((had & ~has).sum())}
+
+
+def is_rounding(before: Array, after: Array, before_u: Array) -> NDArray[np.bool_]:
+    """Without a U, a change is held against the value, and near zero against the largest value."""
+    largest = np.max(np.abs(before), initial=0, where=np.isfinite(before))
+    limit = np.where(before_u > 0, ROUNDING * before_u, np.maximum(1e-9 * np.abs(before), 1e-12 * largest))
+    return np.abs(after - before) <= limit
 
 
 def _say(key: object) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tracecal.store.changes import CHANGES
+from tracecal.store.changes import CHANGES, ROUNDING
 from tracecal.store.layout import HISTORY, Layout, run_of
 from tracecal.store.parquet import TableFile, stored_schema
 
@@ -86,11 +86,23 @@ def diff(layout: Layout, first_run: int | None = None, last_run: int | None = No
         _add(group.items, row["item"])
         if (row["against_u"] or 0) > 1:
             _add(group.beyond_u, row["item"])
-        if row["table"]:
+        if row["table"] and _is_move(row):
             rivals = [row, *(other for other in group.largest if other["table"] == row["table"])]
             others = [other for other in group.largest if other["table"] != row["table"]]
             group.largest = [*others, max(rivals, key=_size)]
     return Diff({row["run"]: row["time"] for row in rows}, list(groups.values()))
+
+
+def _is_move(row: Row) -> bool:
+    """Earlier versions also logged the effects of rounding."""
+    is_about_u = row["before"] == row["after"] and not row["u_relative"]
+    if row["u_relative"] and abs(row["u_relative"]) <= ROUNDING:
+        row["u_relative"] = 0.0
+    if row["before"] is not None and row["after"] is not None:
+        is_slight = math.isclose(row["before"], row["after"], rel_tol=1e-9)
+        if row["against_u"] <= ROUNDING if row["against_u"] is not None else is_slight:
+            row["after"] = row["before"]
+    return is_about_u or bool(row["before"] != row["after"] or row["u_relative"] or row["gained"] or row["lost"])
 
 
 def _add(items: list[str], item: str) -> None:

@@ -108,7 +108,12 @@ class Axis:
 WAVELENGTH = Axis("Wavelength", "nm")
 
 
-def spectral_axis(unit: str) -> Axis:
+def spectral_axis(unit: str, quantity: str | None = None) -> Axis:
+    """Only the `quantity` tells one kind of ratio from another."""
+    if unit in ("1", "1/sr"):
+        return Axis("Remote-sensing reflectance" if unit == "1/sr" else (quantity or "ratio").capitalize(), unit)
+    if unit.startswith("J/"):
+        return Axis("Spectral radiance dose" if unit.endswith("/sr") else "Spectral radiant exposure", unit)
     return Axis("Spectral radiance" if unit.endswith("/sr") else "Spectral irradiance", unit)
 
 

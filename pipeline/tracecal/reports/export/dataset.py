@@ -12,6 +12,7 @@ import pyarrow as pa
 from tracecal.array_types import Array
 from tracecal.errors import TracecalError
 from tracecal.procedures.signals.signal_units import SI_UNITS
+from tracecal.reports.charts.model import spectral_axis
 from tracecal.reports.export.selection import Selection
 from tracecal.reports.scan_rows import scan_bounds
 from tracecal.runs.tables import TABLES
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 OF_MEASUREMENTS, OF_JOBS = ("spectra", "integrals", "derived"), ("factors", "sensitivity")
+OF_PRODUCTS = ("product_spectra", "product_values")
+_GROUP = ("product", "group", "start", "end", "members", "state", "revision")
 _MEASUREMENT = ("item", "scan", "instrument", "measured_at", "job", "state", "revision")
 _JOB = ("job", "instrument", "date", "state", "revision")
 _AXES = {
@@ -30,6 +33,7 @@ _AXES = {
 }
 _MORE = {
     "u": "Standard uncertainty",
+    "u_random": "The part of the standard uncertainty that no other scan shares",
     "expanded_u": "Expanded uncertainty, for a coverage probability of about 95 %",
     "assumed_u": "The part of the standard uncertainty that rests on an assumed correlation",
 }
@@ -55,9 +59,13 @@ class _Collected:
         self.variables: defaultdict[tuple[str, str, str], list[_Entry]] = defaultdict(list)
         """By name, meaning and unit."""
         self.flags: dict[str | None, int] = {None: 0}
+        self.quantities: dict[Key, str | None] = {}
+        """Of each scan. Ratios of all kinds have the same unit."""
 
     def add(self, table: str, value: str, rows: pa.Table) -> None:
         axis = next((name for name in _AXES if name in rows.column_names), None)
+        if axis and not len(rows := rows.filter(rows[axis].is_valid())):
+            return  # A product's group without a spectrum.
         columns = {"": value, **{name: name for name in _MORE if name in rows.column_names}}
         numbers = {name: rows[column].to_numpy() for name, column in columns.items()}
         coded = rows["flag"].cast(pa.string()).combine_chunks().dictionary_encode(null_encoding="encode")
@@ -67,6 +75,7 @@ class _Collected:
         for first, (start, stop) in zip(rows.take(bounds[:-1]).to_pylist(), itertools.pairwise(bounds), strict=True):
             owner, part = tuple(first[name] for name in self.labels[:2]), slice(start, stop)
             self.owners.setdefault(owner, {name: first[name] for name in self.labels})
+            first["quantity"] = first.get("quantity") or self.quantities.get(owner)
             own = {name: values[part] for name, values in numbers.items()}
             self.variables[_about(table, value, first)].append(
                 _Entry(owner, own, flags[part], None if points is None else points[part])
@@ -79,12 +88,20 @@ def as_dataset(selection: Selection) -> "xr.Dataset":
 
     tables = list(selection.tables)
     if not tables:
-        first = selection.first_with_rows(("spectra", *OF_JOBS))
-        tables = list(OF_MEASUREMENTS) if first == "spectra" else [first]
-    is_measured = set(tables) <= set(OF_MEASUREMENTS)
-    if not is_measured and (len(tables) > 1 or tables[0] not in OF_JOBS):
-        raise TracecalError(f"a dataset holds any of {', '.join(OF_MEASUREMENTS)}, or one of {', '.join(OF_JOBS)}.")
-    found = _Collected(_MEASUREMENT if is_measured else _JOB)
+        first = selection.first_with_rows(("spectra", "product_spectra", *OF_JOBS))
+        tables = list(next((kin for kin in (OF_MEASUREMENTS, OF_PRODUCTS) if first in kin), [first]))
+    if set(tables) <= set(OF_MEASUREMENTS):
+        found, dimension, time = _Collected(_MEASUREMENT), "measurement", "measured_at"
+    elif set(tables) <= set(OF_PRODUCTS):
+        found, dimension, time = _Collected(_GROUP), "result", "start"
+    elif len(tables) == 1 and tables[0] in OF_JOBS:
+        found, dimension, time = _Collected(_JOB), "calibration", "date"
+    else:
+        kinds = f"any of {', '.join(OF_MEASUREMENTS)}, any of {', '.join(OF_PRODUCTS)}, or one of {', '.join(OF_JOBS)}"
+        raise TracecalError(f"a dataset holds {kinds}.")
+    for scans in selection.parts("scans") if "spectra" in tables else ():
+        items, names, quantities = (scans[name].to_pylist() for name in ("item", "scan", "quantity"))
+        found.quantities.update(zip(zip(items, names, strict=True), quantities, strict=True))
     for table in tables:
         for rows in selection.parts(table):
             for value in _LEVELS if table == "sensitivity" else [str(TABLES[table].value)]:
@@ -92,7 +109,6 @@ def as_dataset(selection: Selection) -> "xr.Dataset":
     if not found.owners:
         raise selection.nothing(tables)
 
-    dimension, time = ("measurement", "measured_at") if is_measured else ("calibration", "date")
     order = {key: n for n, key in enumerate(sorted(found.owners, key=lambda key: found.owners[key][time]))}
     dataset = xr.Dataset(attrs={"Conventions": "CF-1.11", "title": ", ".join(tables), "source": f"tracecal {VERSION}"})
     meanings = {column.name: column.meaning for column in TABLES[tables[0]].columns}
@@ -101,7 +117,8 @@ def as_dataset(selection: Selection) -> "xr.Dataset":
         "revision": "Hash of the inputs",
     }
     for name in found.labels:
-        values = np.array([found.owners[key][name] for key in order], "datetime64[us]" if name == time else object)
+        kind = {time: "datetime64[us]", "end": "datetime64[us]", "members": "int32"}.get(name, "object")
+        values = np.array([own if (own := found.owners[key][name]) is not None else "" for key in order], kind)
         attributes = {"long_name": meanings[name]} | ({"standard_name": "time"} if name == time else {})
         dataset.coords[name] = dimension, values, attributes
     along = _add_axis(
@@ -115,8 +132,12 @@ def as_dataset(selection: Selection) -> "xr.Dataset":
 def _about(table: str, value: str, row: dict[str, Any]) -> tuple[str, str, str]:
     """A variable's name, meaning and unit."""
     if table == "spectra":
-        quantity = next(quantity for quantity, unit in SI_UNITS.items() if unit == row["unit"])
+        quantity = row["quantity"] or next(quantity for quantity, unit in SI_UNITS.items() if unit == row["unit"])
         return quantity, f"Spectral {quantity}", row["unit"]
+    if table == "product_spectra":
+        return row["product"], f"{spectral_axis(row['unit']).label} of the product {row['product']}", row["unit"]
+    if table == "product_values":
+        return f"{row['product']}_{row['name']}", f"{row['name']} of the product {row['product']}", row["unit"]
     if table == "integrals":
         return row["band"], f"Integral over the band {row['band']}", row["unit"]
     if table == "derived":

@@ -18,7 +18,7 @@ from tracecal.reports.export.tm27 import write_tm27
 from tracecal.reports.export.workbook import write_workbook
 from tracecal.reports.spreadsheet import with_text_as_text
 
-MAIN_TABLES = ("spectra", "factors", "sensitivity", "equivalence", "wavelength")
+MAIN_TABLES = ("spectra", "product_spectra", "factors", "sensitivity", "equivalence", "wavelength")
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tracecal.errors import TracecalError
+from tracecal.lab.jobs import job_folder
 from tracecal.lab.sections import suggestion
 from tracecal.reports.job_instruments import instruments_in
+from tracecal.reports.products import files_of_product
+from tracecal.runs.products.definitions import name_of
 from tracecal.runs.reader import Reader, as_day
 from tracecal.runs.tables import ITEMS, TABLES
 from tracecal.store.records import Record
@@ -52,7 +55,7 @@ class Selection:
     def parts(self, table: str) -> Iterator[pa.Table]:
         """None is empty. A file travels without the results, so each row has its item's `state`."""
         spec = TABLES[table]
-        owner = "item" if "item" in spec.schema.names else "job"
+        owner = next(name for name in ("product", "item", "job") if name in spec.schema.names)
         conditions = self._conditions(table, owner)
         for file in self._files(table):
             rows = self.reader.read(table, file)
@@ -61,7 +64,7 @@ class Selection:
             if not len(rows):
                 continue
             if table != ITEMS.name:
-                rows = rows.append_column("state", self._states(rows[owner]))
+                rows = rows.append_column("state", self._states(rows[owner], owner))
             yield rows.select([f.name for f in rows.schema if f.type != BYTES])
 
     @property
@@ -92,9 +95,24 @@ class Selection:
     def _jobs(self) -> dict[str, Record]:
         return self.reader.ledger.jobs()
 
+    @cached_property
+    def _products(self) -> dict[str, str]:
+        """The item of each that is made from the instrument's measurements, by its name."""
+        return {
+            name_of(item): item
+            for item, record in sorted(self.reader.ledger.products().items())
+            if record.revision and self.instrument in (None, record.instrument, *self._calibrated(record))
+        }
+
+    def _calibrated(self, product: Record) -> list[str | None]:
+        return [job.instrument for name, job in self._jobs.items() if job_folder(name) in product.inputs]
+
     def _files(self, table: str) -> list[str]:
         ledger, names = self.reader.ledger, TABLES[table].schema.names
         files = {path.partition("/")[2] for path in ledger.files(table)}
+        if "product" in names:
+            chosen = (item for item in self._products.values() if self._item in (None, item))
+            return [file for item in chosen for file in files_of_product(self.reader, item, table)]
         if self._item and table != ITEMS.name:
             files &= {self.reader.with_rows(self._item).file}
         elif "scan" in names and "item" in names:
@@ -105,6 +123,10 @@ class Selection:
 
     def _conditions(self, table: str, owner: str) -> list[pc.Expression]:
         names, conditions = TABLES[table].schema.names, []
+        if owner == "product":
+            day = pc.field("start").cast(pa.date32())
+            conditions += [(day >= self._days[0]) & (day <= self._days[1])] if self.since or self.until else []
+            return conditions + ([pc.field("group") == self.scan] if self.scan else [])
         if self._item:
             conditions.append(pc.field(owner) == self._item)
         if owner == "item" and "scan" in names:
@@ -125,9 +147,9 @@ class Selection:
         is_in_time = bool(first and last and last >= str(self._days[0]) and first <= str(self._days[1]))
         return (is_in_time or not (self.since or self.until)) and self.instrument in (None, *instruments_in(record))
 
-    def _states(self, owners: pa.ChunkedArray) -> pa.Array:
+    def _states(self, owners: pa.ChunkedArray, owner: str) -> pa.Array:
         coded = owners.combine_chunks().dictionary_encode()
-        names = coded.dictionary.to_pylist()
+        names = [self._products[name] if owner == "product" else name for name in coded.dictionary.to_pylist()]
         records = self.reader.ledger.records(names)
         used = [names[index] for index in pc.unique(coded.indices).to_pylist()]
         self._unusable |= {name: records[name].state for name in used if records[name].has_failed}

@@ -114,6 +114,14 @@ def _plain(cell: Cell) -> str:
     return printable(cell.text if isinstance(cell, Link | Badge | Code) else str(cell))
 
 
+def as_text(block: Note | Notice | Table) -> dict[str, Any]:
+    """For a script that puts it on the page."""
+    if not isinstance(block, Table):
+        return {"text": block.text, "points": list(block.points) if isinstance(block, Notice) else []}
+    rows = [[f"{100 * c.fraction:.1f}" if isinstance(c, Share) else _plain(c) for c in row] for row in block.rows]
+    return {"text": block.caption, "headings": [column.heading for column in block.filled], "rows": rows}
+
+
 @dataclass(frozen=True)
 class Figure:
     caption: str
@@ -128,7 +136,7 @@ class Explorer:
     name: Literal["spectra", "series", "colour"]
     caption: str
     data: Mapping[str, Any]
-    """What it can load, by the name of each script."""
+    """What it can load, by the name of each script. A `Deferred` gives the whole script."""
     choices: Mapping[str, str] = field(default_factory=dict)
     """The labels of those scripts that the reader chooses among."""
     downloads: Sequence[Download] = ()

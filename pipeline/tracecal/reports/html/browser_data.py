@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from tracecal.reports.charts.model import Chart, Series
-from tracecal.reports.notation import printable, shortened, with_unit
+from tracecal.reports.charts.model import Axis, Chart, Series
+from tracecal.reports.notation import printable, shortened, shown_unit, with_unit
 
 
 def as_script(name: str, data: Any) -> bytes:
@@ -30,8 +30,12 @@ def _plain(value: Any) -> Any:
 def described(chart: Chart) -> dict[str, Any]:
     """What `drawChart` in charts.js takes."""
 
-    def title(axis: Any) -> str:
-        return printable(with_unit(axis.label, axis.unit))
+    def about(axis: Axis) -> dict[str, Any]:
+        return {
+            "title": printable(with_unit(axis.label, axis.unit)),
+            "unit": shown_unit(axis.unit),
+            "scale": axis.scale,
+        }
 
     def series(one: Series) -> dict[str, Any]:
         numbers = {name: getattr(one, name) for name in ("x", "y", "expanded_u")}
@@ -41,11 +45,11 @@ def described(chart: Chart) -> dict[str, Any]:
     x = chart.x
     return {
         "title": printable(chart.title),
-        "x": {"title": title(x), "scale": x.scale, "limits": x.padded(), "names": [shortened(n, 24) for n in x.names]},
+        "x": about(x) | {"limits": x.padded(), "names": [shortened(n, 24) for n in x.names]},
         "flagged": chart.flagged,
         "panels": [
             {
-                "y": {"title": title(panel.y), "scale": panel.y.scale, "limits": panel.limits},
+                "y": about(panel.y) | {"limits": panel.limits},
                 "series": [*map(series, panel.series)],
                 "rules": [rule for rule in panel.rules if np.isfinite(rule.at)],
                 "height": panel.height,

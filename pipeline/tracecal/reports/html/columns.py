@@ -44,10 +44,11 @@ def excerpt(rows: pa.Table) -> tuple[pa.Table, str]:
         return rows, ""
     if "consistent" in rows.column_names:
         statistic, symbol = ("en", "Eₙ") if "en" in rows.column_names else ("chi2", "χ²")
-        shown = rows.sort_by([("consistent", "ascending"), (statistic, "descending")]).slice(0, SHOWN_ROWS)
-        inconsistent = np.sum(floats(rows, "consistent") == 0)
+        inconsistent = int(np.sum(floats(rows, "consistent") == 0))
+        shown = rows.sort_by([("consistent", "ascending"), (statistic, "descending")])
+        shown = shown.slice(0, max(SHOWN_ROWS, inconsistent))
         which = f"Inconsistent are {inconsistent} of {len(rows)} rows. Shown are the worst {len(shown)} by {symbol}"
-        return shown, f" {which}; the download has all."
+        return shown, f" {which}{', with every inconsistent one' * bool(inconsistent)}; the download has all."
     shown = rows.take(spread(len(rows), SHOWN_ROWS))
     return shown, f" Shown are {len(shown)} of {len(rows)} rows, evenly spaced; the download has all."
 

@@ -12,7 +12,7 @@ from tracecal.lab.jobs import list_jobs
 from tracecal.lab.laboratory import Laboratory, read_laboratory
 from tracecal.reports.certificates import Issued, issued, out_of_date
 from tracecal.reports.html.blocks import Badge, Code, Link
-from tracecal.reports.html.page_files import instrument_folder, job_folder, standard_folder
+from tracecal.reports.html.page_files import instrument_folder, job_folder, product_folder, standard_folder
 from tracecal.reports.job_instruments import instruments_in
 from tracecal.runs.reader import Reader
 from tracecal.runs.standards import Standards
@@ -63,6 +63,10 @@ class LabState:
         return {item: record for item, record in sorted(self.reader.records.items()) if record.kind == "measurement"}
 
     @cached_property
+    def products(self) -> dict[str, Record]:
+        return {item: record for item, record in sorted(self.reader.records.items()) if record.kind == "product"}
+
+    @cached_property
     def instruments(self) -> list[str]:
         """Those that have a page."""
         named = {name for record in self.jobs.values() for name in instruments_in(record)}
@@ -95,6 +99,8 @@ class LabState:
         """A measurement is shown on its instrument's page."""
         if item in self.jobs:
             return Link(item, f"{job_folder(item)}/index.html")
+        if item in self.products:
+            return Link(item, f"{product_folder(item)}/index.html")
         instrument = self.measurements[item].instrument if item in self.measurements else None
         if instrument is None or instrument not in self.instruments:
             return Code(item)

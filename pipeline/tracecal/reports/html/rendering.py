@@ -26,7 +26,7 @@ def render(page: Page, laboratory: Laboratory, folder: str) -> dict[str, bytes |
     scripts = ({CHARTS: charts} if charts else {}) | {
         name: data for one in explorers for name, data in one.data.items()
     }
-    found |= {name: as_script(name, data) for name, data in scripts.items()}
+    found |= {name: data if isinstance(data, Deferred) else as_script(name, data) for name, data in scripts.items()}
     for block in page.blocks:
         for download in block.downloads if isinstance(block, Figure | Table | Explorer) else ():
             if f"{download.name}.csv" not in found:

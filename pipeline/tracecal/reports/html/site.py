@@ -10,6 +10,7 @@ from tracecal.reports.html.lab_state import LabState
 from tracecal.reports.html.page_files import (
     instrument_folder,
     job_folder,
+    product_folder,
     put_page,
     remove_others,
     standard_folder,
@@ -18,6 +19,7 @@ from tracecal.reports.html.page_files import (
 from tracecal.reports.html.pages.instrument import instrument_key, instrument_page
 from tracecal.reports.html.pages.job import job_key, job_page
 from tracecal.reports.html.pages.overview import overview_page
+from tracecal.reports.html.pages.product import product_key, product_page
 from tracecal.reports.html.pages.standard import standard_key, standard_page
 from tracecal.reports.html.rendering import INDEX, render, shared_files
 from tracecal.reports.html.spectrum_files import put_spectra
@@ -25,7 +27,7 @@ from tracecal.runs.reader import require_results
 from tracecal.store.layout import Layout, digest
 from tracecal.version import VERSION
 
-EDITION = 3
+EDITION = 4
 """Raise it when the pages change within a version."""
 
 
@@ -45,6 +47,7 @@ def _write(state: LabState, root: Path) -> None:
     subjects = {job_folder(name): (name, job_key, job_page) for name in state.jobs}
     subjects |= {instrument_folder(name): (name, instrument_key, instrument_page) for name in state.instruments}
     subjects |= {standard_folder(name): (name, standard_key, standard_page) for name in state.standards.certificates}
+    subjects |= {product_folder(item): (item, product_key, product_page) for item in state.products}
     for name in state.instruments:
         put_spectra(state, name, root / instrument_folder(name))
     for folder, (name, key_of, page_of) in subjects.items():

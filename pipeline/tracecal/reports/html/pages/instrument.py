@@ -14,7 +14,9 @@ def instrument_key(lab: LabState, name: str) -> object:
     jobs = [
         (job, r.revision, r.date, lab.state_of(job), lab.certificates_of(job)) for job, r in lab.jobs_of(name).items()
     ]
-    measured = [(item, r.revision, r.file, lab.state_of(item)) for item, r in lab.measurements_of(name).items()]
+    measured = [
+        (item, r.revision, r.file, r.message, lab.state_of(item)) for item, r in lab.measurements_of(name).items()
+    ]
     return jobs, measured, lab.moved, _concerns(lab, name), _calibration(lab, name)
 
 

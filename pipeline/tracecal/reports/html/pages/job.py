@@ -16,6 +16,7 @@ from tracecal.reports.html.pages.listings import certificate_table, identity
 from tracecal.reports.html.pages.sensitivity import sensitivity_section
 from tracecal.reports.html.pages.standard import lamp_section
 from tracecal.reports.notation import number
+from tracecal.reports.wording import LEFT_OUT
 from tracecal.runs.reader import JobResults
 
 _CONDITIONS = {
@@ -47,7 +48,7 @@ def job_page(lab: LabState, name: str) -> Page:
     if job.job.get("notes"):
         opening.append(Note(f"Notes: {job.job['notes']}"))
     if left_out:
-        opening.append(Notice(Badge("note"), "Left out of the uncertainty, because it was not stated:", left_out))
+        opening.append(Notice(Badge("note"), f"{LEFT_OUT}:", left_out))
     sections = [
         _checks(job),
         lines_section(job),
@@ -72,7 +73,9 @@ def _alarms(lab: LabState, name: str) -> list[Notice]:
     elif record.state == "stale":
         alarms.append(
             Notice(
-                Badge("stale"), "Do not use these results. They are earlier ones: the job cannot be read now.", reasons
+                Badge("stale"),
+                "Do not use these results. They are earlier ones: the last run could not redo the job.",
+                reasons,
             )
         )
     elif record.state == "failed":

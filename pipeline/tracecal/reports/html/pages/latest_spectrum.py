@@ -1,4 +1,4 @@
-"""An instrument's latest spectrum in full: its budget, those of its quantities, and its corrections."""
+"""A spectrum's budget, those of its quantities, and its corrections."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,12 +8,14 @@ import pyarrow as pa
 
 from tracecal.errors import TracecalError
 from tracecal.reports.charts.model import WAVELENGTH
-from tracecal.reports.html.blocks import Badge, Block, Column, Note, Notice, Section, Table, listing
+from tracecal.reports.html.blocks import Badge, Block, Column, Note, Notice, Section, Table, as_text, listing
 from tracecal.reports.html.columns import where
 from tracecal.reports.html.lab_state import LabState
 from tracecal.reports.html.pages.budget import Budget, budget_blocks
 from tracecal.reports.html.pages.corrections import corrections_of_spectrum
+from tracecal.reports.html.pages.listings import left_out_notice
 from tracecal.reports.notation import two_digits, with_unit
+from tracecal.runs.reader import Reader
 from tracecal.runs.uncertain import StoredScan, load_scan
 from tracecal.spectral.derived.unknown_correlation import COMPONENT
 from tracecal.uncertainty import Component
@@ -21,8 +23,8 @@ from tracecal.uncertainty import Component
 TITLE = "The latest spectrum's budget"
 
 
-def latest_sections(lab: LabState, row: Mapping[str, Any], tables: Mapping[str, pa.Table]) -> list[Section]:
-    """`row` is the spectrum's in `scans`, and `tables` has the instrument's integrals and derived quantities."""
+def latest_sections(lab: LabState, row: Mapping[str, Any]) -> list[Section]:
+    """`row` is the spectrum's in `scans`."""
     which = f"{row['item']}, {row['scan']}, measured {row['measured_at']:%Y-%m-%d %H:%M:%S}"
     if not lab.is_usable(row["item"]):
         return [Section(TITLE, [Notice(Badge(row["state"]), f"There is none to show for {which}.")])]
@@ -30,20 +32,30 @@ def latest_sections(lab: LabState, row: Mapping[str, Any], tables: Mapping[str, 
         scan = load_scan(lab.reader, row["item"], row["scan"])
     except TracecalError as error:
         return [Section(TITLE, [Notice(Badge("note"), f"There is none to show: {error}")])]
-    blocks: list[Block] = [Note(f"Of {which}. The command tracecal show gives that of any other measurement.")]
-    if left_out := list(dict.fromkeys([*scan.left_out, *lab.reader.job(row["job"]).left_out])):
-        blocks.append(Notice(Badge("note"), "Left out of this budget:", left_out))
-    values = scan.spectrum.values
-    to_percent = 100 / np.where(values.value != 0, np.abs(values.value), np.nan)
-    if np.isfinite(percent := values.u * to_percent).any():
-        subject = f"the spectral {scan.quantity}"
-        budget = Budget(subject, scan.budget(), WAVELENGTH, scan.spectrum.wavelength_nm, percent, "%", to_percent)
-        own = {name: where(rows, item=row["item"], scan=row["scan"]) for name, rows in tables.items()}
-        blocks += [*budget_blocks("budget-1", budget, budget.rows), *_of_quantities(scan, own)]
-    else:
-        blocks.append(Note("It has no budget: its calibration states no uncertainty, or all its points are flagged."))
+    note = Note(f"Of {which}. For another spectrum, choose it above and press Budget.")
     corrections = corrections_of_spectrum(scan.corrections_nm, scan.corrections)
-    return [Section(TITLE, blocks), Section("Its corrections", corrections)]
+    return [Section(TITLE, [note, *_budget(lab.reader, scan)]), Section("Its corrections", corrections)]
+
+
+def budget_as_text(reader: Reader, item: str, scan: str) -> list[dict[str, Any]]:
+    """The notes and tables of any spectrum's budget, as explorer.js shows them."""
+    try:
+        blocks = _budget(reader, load_scan(reader, item, scan))
+    except TracecalError as error:
+        blocks = [Note(f"There is no budget to show: {error}")]
+    return [as_text(block) for block in blocks if isinstance(block, Note | Notice | Table)]
+
+
+def _budget(reader: Reader, scan: StoredScan) -> list[Block]:
+    row, values = scan.row, scan.spectrum.values
+    blocks: list[Block] = [*left_out_notice([*scan.left_out, *(reader.job(row["job"]).left_out if row["job"] else ())])]
+    to_percent = 100 / np.where(values.value != 0, np.abs(values.value), np.nan)
+    if not np.isfinite(percent := values.u * to_percent).any():
+        return [*blocks, Note("It has no budget: its uncertainty is unknown, or all its points are flagged.")]
+    subject = f"the spectral {scan.quantity}"
+    budget = Budget(subject, scan.budget(), WAVELENGTH, scan.spectrum.wavelength_nm, percent, "%", to_percent)
+    own = {name: where(reader.rows(row["item"], name), scan=row["scan"]) for name in ("integrals", "derived")}
+    return [*blocks, *budget_blocks("budget-1", budget, budget.rows), *_of_quantities(scan, own)]
 
 
 def _of_quantities(scan: StoredScan, tables: Mapping[str, pa.Table]) -> list[Table]:

@@ -7,10 +7,11 @@ from typing import Any
 import pyarrow as pa
 
 from tracecal.reports.certificates import Issued
-from tracecal.reports.html.blocks import Badge, Cell, Column, Download, Inline, Table, listing
+from tracecal.reports.html.blocks import Badge, Cell, Column, Download, Inline, Notice, Table, listing
 from tracecal.reports.html.lab_state import OUT_OF_DATE, LabState
 from tracecal.reports.job_instruments import instruments_in
 from tracecal.reports.notation import counted, number, printable
+from tracecal.reports.wording import LEFT_OUT
 from tracecal.runs import standards
 
 MOST_ITEMS, MOST_CONCERNS = 3, 60
@@ -32,6 +33,10 @@ def identity(instrument: dict[str, Any]) -> list[tuple[str, Cell]]:
 
 def say_contents(jobs: Sized, measurements: Sized) -> str:
     return counted(len(jobs), "job") + (f" and {counted(len(measurements), 'measurement')}" if measurements else "")
+
+
+def left_out_notice(left_out: Sequence[str]) -> list[Notice]:
+    return [Notice(Badge("note"), f"{LEFT_OUT}:", list(dict.fromkeys(left_out)))] if left_out else []
 
 
 def some_items(lab: LabState, items: Sequence[str]) -> list[Inline]:

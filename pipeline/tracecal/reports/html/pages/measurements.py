@@ -8,21 +8,45 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tracecal.procedures.signals.signal_units import SI_UNITS
 from tracecal.reports.charts.model import nth_style, spectral_axis
-from tracecal.reports.html.blocks import Badge, Block, Code, Column, Download, Explorer, Notice, Section, Table, listing
+from tracecal.reports.html.blocks import (
+    Badge,
+    Block,
+    Code,
+    Column,
+    Download,
+    Explorer,
+    Note,
+    Notice,
+    Section,
+    Table,
+    listing,
+)
+from tracecal.reports.html.browser_data import as_script
 from tracecal.reports.html.columns import days, distinct, floats, results, texts, where
 from tracecal.reports.html.lab_state import LabState
+from tracecal.reports.html.page_files import Deferred
 from tracecal.reports.html.pages.chromaticity import chromaticity_diagram
-from tracecal.reports.html.pages.latest_spectrum import latest_sections
+from tracecal.reports.html.pages.latest_spectrum import budget_as_text, latest_sections
+from tracecal.reports.html.pages.listings import left_out_notice
 from tracecal.reports.html.spectrum_files import scripts_of
-from tracecal.reports.notation import printable, typeset_unit, with_unit
+from tracecal.reports.notation import printable, shown_unit, typeset_unit, with_unit
 from tracecal.runs.omissions import omissions_of
 from tracecal.spectral.derived import QUANTITIES
+from tracecal.spectral.integrals import UNITS
+from tracecal.store.layout import digest
 from tracecal.store.records import Record
+from tracecal.version import VERSION
 
 RECENT, MOST_CHOSEN = 6, 12
-_SCANS = ("item", "scan", "measured_at", "job", "noise_u", "left_out")
+BUDGETS = 100
+"""The report holds those of the latest so many spectra. `tracecal open` works out any other when it is asked for."""
+NO_QUANTITIES = (
+    "No integrals or quantities are set for this instrument. To get some, add a line such as "
+    'integrals = ["par", "uva"] or derived = ["cct", "x", "y"] under [inbox] in {path}, and run the lab again. '
+    "In tracecal open, they are in the instrument's form."
+)
+_SCANS = ("item", "scan", "measured_at", "job", "noise_u", "left_out", "quantity")
 _OF_TABLE = {"integrals": "band", "derived": "name"}
 
 
@@ -41,7 +65,7 @@ def measurement_sections(lab: LabState, instrument: str) -> list[Section]:
     files = {f"quantity-{n}.js": _over_time(rows, places) for n, rows in enumerate(quantities, 1)}
     downloads = [Download(table, rows) for table, rows in tables.items()]
 
-    over_time: list[Block] = []
+    over_time: list[Block] = [Note(NO_QUANTITIES.format(path=f"instruments/{instrument}.toml"))]
     if quantities:
         caption = "With the expanded uncertainty. Click a point to add its spectrum to those above."
         choices = {
@@ -50,10 +74,10 @@ def measurement_sections(lab: LabState, instrument: str) -> list[Section]:
         }
         over_time = [Explorer("series", caption, files, choices, downloads), _latest(quantities, downloads)]
     return [
-        Section("Spectra", [*_left_out(scans), _spectra(lab, scans, recent), _recent(lab, recent)]),
+        Section("Spectra", [*_left_out(scans), _spectra(lab, scans), _recent(lab, recent)]),
         Section("Over time", over_time),
         Section("Colour", chromaticity_diagram(dict(zip(files, quantities, strict=True)))),
-        *latest_sections(lab, recent.slice(0, 1).to_pylist()[0], tables),
+        *latest_sections(lab, recent.slice(0, 1).to_pylist()[0]),
     ]
 
 
@@ -71,8 +95,10 @@ def _rows(lab: LabState, records: Mapping[str, Record], table: str) -> pa.Table 
         return None
     rows, items = pa.concat_tables(map(read, files)), pa.array(list(records))
     rows = rows.filter(pc.is_in(rows["item"], items))
-    states = pa.array([lab.state_of(item) for item in records])
-    return rows.append_column("state", states.take(pc.index_in(rows["item"], items)))
+    states, places = pa.array([lab.state_of(item) for item in records]), pc.index_in(rows["item"], items)
+    if table == "scans":
+        rows = rows.append_column("message", pa.array([one.message or "" for one in records.values()]).take(places))
+    return rows.append_column("state", states.take(places))
 
 
 def _keys(rows: pa.Table) -> pa.Array:
@@ -85,25 +111,33 @@ def _left_out(scans: pa.Table) -> list[Notice]:
         f"{omission}: in {'all' if count == len(scans) else f'{count} of the {len(scans)}'} spectra"
         for omission, count in counts.items()
     ]
-    return [Notice(Badge("note"), "Left out of the uncertainty of the measurements here:", points)] if points else []
+    return left_out_notice(points)
 
 
-def _spectra(lab: LabState, scans: pa.Table, recent: pa.Table) -> Explorer:
+def _spectra(lab: LabState, scans: pa.Table) -> Explorer:
     def coded(name: str) -> dict[str, Any]:
-        column = scans[name].combine_chunks().dictionary_encode()
+        column = scans[name].cast(pa.string()).fill_null("").combine_chunks().dictionary_encode()
         return {"texts": column.dictionary.to_pylist(), "codes": column.indices.to_numpy()}
 
+    def budget(row: dict[str, Any]) -> tuple[str, Deferred]:
+        item, scan = row["item"], row["scan"]
+        name = f"budget-{digest(item, scan)[:16]}.js"
+        fingerprint = digest(VERSION, lab.measurements[item].revision, row["state"])
+        return name, Deferred(fingerprint, lambda: as_script(name, budget_as_text(lab.reader, item, scan)))
+
+    budgets = dict(map(budget, scans.slice(max(0, len(scans) - BUDGETS)).to_pylist()))
+    # Results of earlier formats state no quantity, and their unit says which it is.
+    axes = {unit: spectral_axis(unit) for unit in UNITS.values()}
+    axes |= {quantity: spectral_axis(unit, quantity) for quantity, unit in UNITS.items()}
     index = {
         "days": days(scans["measured_at"]),
-        "columns": {name: coded(name) for name in ("item", "scan", "job", "state", "script")},
+        "columns": {name: coded(name) for name in ("item", "scan", "job", "state", "message", "quantity", "script")},
         "styles": [nth_style(n) for n in range(MOST_CHOSEN)],
-        "axes": {unit: with_unit(spectral_axis(unit).label, unit) for unit in SI_UNITS.values()},
+        "axes": {key: {"title": with_unit(a.label, a.unit), "unit": shown_unit(a.unit)} for key, a in axes.items()},
+        "budgets": list(budgets),
     }
-    rows = _rows(lab, {item: lab.measurements[item] for item in distinct(recent, "item")}, "spectra")
-    assert rows is not None
-    latest = pa.concat_tables(where(rows, item=scan["item"], scan=scan["scan"]) for scan in recent.to_pylist())
-    caption = "The chosen spectra, each in a band of U. A gap is a flagged point. The download has the latest ones."
-    return Explorer("spectra", caption, {"measurements.js": index}, downloads=[Download("spectra", latest)])
+    caption = "The chosen spectra, each in a band of U. A gap is a flagged point."
+    return Explorer("spectra", caption, {"measurements.js": index, **budgets})
 
 
 def _recent(lab: LabState, scans: pa.Table) -> Table:
@@ -111,10 +145,14 @@ def _recent(lab: LabState, scans: pa.Table) -> Table:
         _times(scans),
         Column("Export", [Code(item) for item in scans["item"].to_pylist()]),
         texts("Scan", scans, "scan"),
-        Column("Calibration", [lab.item_link(job) for job in scans["job"].to_pylist()]),
+        Column("Calibration", [lab.item_link(job) if job else "" for job in scans["job"].to_pylist()]),
         _states(scans),
     ]
-    return listing("recent", "The latest spectra.", columns)
+    rows = _rows(lab, {item: lab.measurements[item] for item in distinct(scans, "item")}, "spectra")
+    assert rows is not None
+    latest = pa.concat_tables(where(rows, item=scan["item"], scan=scan["scan"]) for scan in scans.to_pylist())
+    table = listing("recent", "The latest spectra.", columns)
+    return Table(table.caption, columns, [*table.downloads, Download("latest-spectra", latest)])
 
 
 def _quantities(rows: pa.Table, column: str) -> list[pa.Table]:
@@ -131,7 +169,8 @@ def _meaning(rows: pa.Table) -> str:
 
 def _over_time(rows: pa.Table, places: pa.Array) -> dict[str, Any]:
     """A number for each spectrum of the index, or NaN."""
-    at, found = pc.index_in(_keys(rows), places).to_numpy(), {}
+    at = pc.index_in(_keys(rows), places).to_numpy()
+    found: dict[str, Any] = {"unit": shown_unit(rows["unit"][0].as_py() or "")}
     for name in ("value", "expanded_u", "correlation"):
         if name in rows.column_names and (name != "correlation" or rows[name].null_count < len(rows)):
             found[name] = np.full(len(places), np.nan, np.float32)

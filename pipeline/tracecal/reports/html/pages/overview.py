@@ -28,7 +28,7 @@ from tracecal.reports.html.pages.listings import (
 )
 from tracecal.reports.html.pages.standard import standards_table
 from tracecal.reports.notation import counted
-from tracecal.reports.wording import say_move
+from tracecal.reports.wording import say_move, say_table
 from tracecal.store.history import Diff, Group, changes_since, diff, last_reprocessing
 
 MOST_GROUPS = 60
@@ -43,6 +43,7 @@ def overview_page(lab: LabState) -> Page:
         Section("Last reprocessing", _reprocessing(lab, changes)),
         Section("Jobs", [job_table(lab, lab.jobs)] if lab.jobs else []),
         Section("Instruments", [_instruments(lab)] if lab.instruments else []),
+        Section("Products", [_products(lab)] if lab.products else []),
         Section("Standards", [standards_table(lab)] if lab.standards.certificates else []),
     ]
     contents = say_contents(lab.jobs, lab.measurements)
@@ -55,7 +56,7 @@ def _headlines(lab: LabState, changes: Diff | None) -> list[Notice]:
     beyond_u = sum(len(group.beyond_u) for group in changes.groups) if changes else 0
     counts = [
         ("failed", states["failed"], "item", "failed"),
-        ("stale", states["stale"], "item", "with earlier results, and inputs that cannot be read now"),
+        ("stale", states["stale"], "item", "that could not be redone. Do not use the earlier results"),
         (OUT_OF_DATE, len(lab.pending), "item", "whose inputs have changed since the last run"),
         ("moved", len(lab.moved), "certificate", "out of date"),
         ("drift", len(lab.status.concerns), "job", "that may be nonconforming, because a standard drifted"),
@@ -126,7 +127,7 @@ def _moves(group: Group) -> Cell:
     moves: list[Inline] = []
     for row in group.largest:
         whose = f" of {row['item']}" if len(group.items) > 1 else ""
-        moves.append(f"{row['table']}{whose}: {say_move(row).replace(' -> ', ' → ')}")
+        moves.append(f"{say_table(row['table']).capitalize()}{whose}: {say_move(row).replace(' -> ', ' → ')}")
     return moves or "no value moved"
 
 
@@ -134,6 +135,15 @@ def _against_u(group: Group) -> Cell:
     if not group.beyond_u:
         return ""
     return Badge("beyond U" if len(group.items) == 1 else f"{len(group.beyond_u)} beyond U")
+
+
+def _products(lab: LabState) -> Table:
+    columns = [
+        Column("Product", [lab.item_link(item) for item in lab.products]),
+        Column("Instrument", [lab.instrument_link(record.instrument or "") for record in lab.products.values()]),
+        Column("State", [Badge(lab.state_of(item)) for item in lab.products]),
+    ]
+    return listing("products", "Means, doses and other results that are made from many measurements.", columns)
 
 
 def _instruments(lab: LabState) -> Table:

@@ -5,14 +5,14 @@ const tracecal = (() => {
   const ARRAYS = { float64: Float64Array, float32: Float32Array, int32: Int32Array, uint16: Uint16Array };
   const SYMBOLS = { o: "circle", s: "square", D: "diamond", "^": "triangle-up", v: "triangle-down", X: "x" };
   const GREY = "#6b7480", GRID = "#e3e7ec", DAY_MS = 86400000;
-  const PX_PER_POINT = 1.3, ABOVE_PANEL = 34, CROWD = 100, PRINTED_PX = 670;
+  const PX_PER_POINT = 1.3, ABOVE_PANEL = 34, CROWD = 100, PRINTED_PX = 670, TOOLBAR_PX = 26, DOUBLE_CLICK_MS = 400;
   const loads = new Map(), arrivals = new Map();
 
   // A script's data, by its path from the page.
-  function load(path) {
+  function load(path, src = path) {
     if (!loads.has(path)) {
       loads.set(path, new Promise((resolve, reject) => {
-        const script = Object.assign(document.createElement("script"), { src: path });
+        const script = Object.assign(document.createElement("script"), { src });
         arrivals.set(path, resolve);
         // A script that was sound has resolved this before it ends.
         script.onload = script.onerror = () => {
@@ -41,6 +41,20 @@ const tracecal = (() => {
   const finite = (value) => (Number.isFinite(value) ? value : null);
   const faint = (colour, opacity) => `rgba(${[1, 3, 5].map((n) => parseInt(colour.slice(n, n + 2), 16))},${opacity})`;
 
+  const raised = (power) => [...String(power)].map((digit) => "⁰¹²³⁴⁵⁶⁷⁸⁹"[digit] ?? "⁻").join("");
+
+  // A value and its U in one notation, rounded to two digits of U, as the tables have them.
+  function valueText(value, expandedU, unit = "") {
+    if (!Number.isFinite(value)) return "no value";
+    const hasU = expandedU > 0, size = Math.max(Math.abs(value), hasU ? expandedU : 0);
+    const exponent = size ? Math.floor(Math.log10(size)) : 0, power = exponent < -3 || exponent > 5 ? exponent : 0;
+    const last = hasU ? Math.floor(Math.log10(expandedU.toPrecision(2))) - 1 : exponent - 5;
+    const digits = (number) => (Math.round(number / 10 ** last) * 10 ** (last - power)).toFixed(Math.min(20, Math.max(0, power - last)));
+    const both = hasU ? `${digits(value)} ± ${digits(expandedU)}` : String(Number(digits(value)));
+    const text = hasU && (power || unit) ? `(${both})` : both;
+    return `${text}${power ? ` × 10${raised(power)}` : ""} ${unit}`.replace(/^(\(?)-/, "$1−").trim();
+  }
+
   function lineOf(style) {
     const dash = style.dashes.map((length) => `${length * PX_PER_POINT}px`).join(",") || "solid";
     return { color: style.colour, width: style.width * PX_PER_POINT, dash };
@@ -58,7 +72,7 @@ const tracecal = (() => {
     return outline;
   }
 
-  function tracesOf(series, place, isTime, isNarrow) {
+  function tracesOf(series, place, xAxis, yAxis, isNarrow) {
     const { kind, style, expanded_u: expandedU } = series;
     const x = Array.from(series.x, place), y = Array.from(series.y, finite);
     const hasU = Boolean(expandedU) && expandedU.some(Number.isFinite);
@@ -69,11 +83,11 @@ const tracecal = (() => {
       traces.push({ ...named, ...band(x, y, expandedU), ...look, showlegend: named.showlegend && kind === "band" });
     }
     if (kind === "band") return traces;
-    const where = isTime ? "%{x|%Y-%m-%d %H:%M:%S}" : "%{x}";
+    const where = xAxis.scale === "time" ? "%{x|%Y-%m-%d %H:%M:%S}" : `%{x} ${literal(xAxis.unit ?? "")}`;
     const trace = {
       ...named, x, y, ids: series.ids,
-      customdata: hasU ? Array.from(expandedU, (u) => (Number.isFinite(u) ? u.toPrecision(2) : "unknown")) : undefined,
-      hovertemplate: `${where}<br>%{y:.6g}${hasU ? " ± %{customdata}" : ""}${series.label ? "" : "<extra></extra>"}`,
+      customdata: y.map((value, n) => literal(valueText(value, expandedU?.[n], yAxis.unit))),
+      hovertemplate: `${where}<br>%{customdata}${series.label ? "" : "<extra></extra>"}`,
     };
     if (kind === "points") {
       const isCrowd = y.length > CROWD;
@@ -106,7 +120,7 @@ const tracecal = (() => {
 
   function show(element, traces, layout) {
     const config = {
-      responsive: true, displaylogo: false, showTips: false, typesetMath: false, doubleClick: "reset",
+      responsive: true, displaylogo: false, showTips: false, typesetMath: false, doubleClick: "reset", doubleClickDelay: DOUBLE_CLICK_MS,
       modeBarButtons: [["zoom2d", "pan2d", "zoomOut2d", "resetScale2d", "toImage"]],
       toImageButtonOptions: { format: "svg", filename: element.dataset.chart || "chart" },
     };
@@ -152,19 +166,20 @@ const tracecal = (() => {
       }
       for (const series of panel.series) {
         const isNew = once(series.label);
-        for (const trace of tracesOf(series, place, isTime, isNarrow)) {
+        for (const trace of tracesOf(series, place, chart.x, panel.y, isNarrow)) {
           traces.push({ ...trace, type: "scatter", yaxis, showlegend: trace.showlegend && isNew });
         }
       }
     });
     const ticks = names.length ? { tickvals: [...names.keys()], ticktext: names.map(literal), range: [-0.6, names.length - 0.4] } : {};
     const title = { text: literal(chart.x.title), standoff: 6, font: { size: 12 } };
-    layout.xaxis = { ...axisOf(chart.x, Math.max(3, Math.floor(element.clientWidth / (chart.x.scale === "log" ? 100 : 70)))), ...ticks, title, anchor: yaxis, mirror: false, hoverformat: isTime ? "" : ".7~g" };
+    layout.xaxis = { ...axisOf(chart.x, Math.max(3, Math.floor(element.clientWidth / (chart.x.scale === "log" ? 100 : 70)))), ...ticks, title, anchor: yaxis, mirror: false, hoverformat: isTime ? "" : ".6~r" };
     if (isNarrow) layout.annotations.push({ ...caption, y: 1, yshift: 18, text: `<b>${literal(chart.title)}</b>` });
     const legend = isNarrow ? 0 : legendHeight([...listed], element.clientWidth - 80);
     layout.showlegend = legend > 0;
     layout.legend = { orientation: "h", x: 0, y: 0, yref: "container", yanchor: "bottom", maxheight: 1000, tracegroupgap: 0 };
-    layout.margin = { l: isNarrow ? 44 : 64, r: 12, t: isNarrow ? 46 : 30, b: 44 };
+    layout.margin = { l: isNarrow ? 44 : 64, r: 12, t: (isNarrow ? 46 : 30) + (element.clientWidth < 640 ? TOOLBAR_PX : 0), b: 44 };
+    if (chart.hovermode) layout.hovermode = chart.hovermode;
     layout.height = layout.margin.t + total + layout.margin.b + legend + (names.length ? 50 : 0);
     return show(element, traces, layout);
   }
@@ -196,5 +211,5 @@ const tracecal = (() => {
   addEventListener("beforeprint", () => resize(true));
   addEventListener("afterprint", () => resize(false));
   const provide = (path, data) => arrivals.get(path)(decoded(data));
-  return { provide, load, forget: (path) => loads.delete(path), drawChart, show, axisOf, fail, literal, timeText, faint, GREY, DAY_MS };
+  return { provide, load, forget: (path) => loads.delete(path), drawChart, show, axisOf, fail, literal, timeText, valueText, faint, GREY, DAY_MS, DOUBLE_CLICK_MS };
 })();

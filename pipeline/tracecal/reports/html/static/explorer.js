@@ -2,9 +2,10 @@
 "use strict";
 
 addEventListener("DOMContentLoaded", async () => {
-  const { load, drawChart, timeText, DAY_MS } = tracecal;
+  const { load, drawChart, timeText, valueText, DAY_MS, DOUBLE_CLICK_MS } = tracecal;
   const LISTED = 50, MOST_POINTS = 1500, MOST_DOTS = 2000;
   const ALARM = { colour: "#d55e00", dashes: [], marker: "X", width: 1 };
+  const WARNING = { colour: "#b07800", dashes: [], marker: "^", width: 1 };
   // The ellipse for 95.45 % in two dimensions reaches 2.486 u, and U is 2 u.
   const ELLIPSE_IN_U = 2.486 / 2;
   const part = (name) => document.getElementById(name);
@@ -19,7 +20,8 @@ addEventListener("DOMContentLoaded", async () => {
   const { days, styles } = index, count = days.length;
   const fact = (name, n) => index.columns[name].texts[index.columns[name].codes[n]];
   const isUsable = (n) => ["ok", "warn"].includes(fact("state", n));
-  const mark = (n) => (isUsable(n) ? "" : ` (${fact("state", n).toUpperCase()})`);
+  const mark = (n) => (fact("state", n) === "ok" ? "" : ` (${fact("state", n).toUpperCase()})`);
+  const marked = (n) => make("span", { className: "marked", title: fact("message", n) }, mark(n));
   const timeOf = (n) => timeText(days[n]).slice(0, 19);
   const nameOf = (n) => `${fact("item", n).split("/").slice(2).join("/")}, ${fact("scan", n)}`;
   // For each chosen spectrum, the number of its style.
@@ -77,12 +79,100 @@ addEventListener("DOMContentLoaded", async () => {
     for (const box of part("listed").querySelectorAll("input")) box.checked = chosen.has(Number(box.value));
     part("chosen").replaceChildren(...[...chosen].map(([n, style]) => {
       const remove = make("button", { type: "button", ariaLabel: `Remove ${labelOf(n)}`, onclick: () => choose(n, false) }, "✕");
-      const row = make("li", {}, make("span", {}, `${labelOf(n)} `, make("code", {}, nameOf(n)), ` by ${fact("job", n)}`), remove);
+      const budget = make("button", { type: "button", ariaLabel: `Budget of ${labelOf(n)}`, onclick: () => showBudget(n) }, "Budget");
+      const why = make("div", {}, fact("message", n));
+      const row = make("li", {}, make("span", {}, `${style + 1}: ${timeOf(n)}`, marked(n), " ", make("code", {}, nameOf(n)), fact("job", n) && ` by ${fact("job", n)}`, why), budget, remove);
       row.style.borderColor = styles[style].colour;
       return row;
     }));
+    if (!chosen.has(budgetOf)) part("budget").hidden = true;
+    remember();
     drawSpectra();
     drawColour();
+  }
+
+  // The first click of a double click, which zooms out, must choose nothing.
+  let waiting, lastPress = -Infinity, isDouble = false;
+  addEventListener("mousedown", ({ timeStamp }) => {
+    isDouble = timeStamp - lastPress < DOUBLE_CLICK_MS;
+    lastPress = timeStamp;
+    if (isDouble) clearTimeout(waiting);
+  }, true);
+
+  function chooseOnClick({ points: [{ id }] }) {
+    if (id && !isDouble) waiting = setTimeout(() => choose(Number(id), true), DOUBLE_CLICK_MS);
+  }
+
+  // The browser's history keeps the choice, for Back and for a reload. It goes by names, for the report may be new then.
+  const SELECTS = ["series-choice", "colour-choice", "at"];
+
+  function remember() {
+    const spectra = [...chosen].map(([n, style]) => [fact("item", n), fact("scan", n), style]);
+    const values = SELECTS.map((name) => part(name)?.value);
+    history.replaceState({ spectra, values, logarithmic: part("logarithmic").checked, shownDays }, "");
+  }
+
+  function scansOf(item) {
+    const { texts, codes } = index.columns.item, code = texts.indexOf(item);
+    return [...codes.keys()].filter((n) => codes[n] === code);
+  }
+
+  function recall({ spectra, values, logarithmic, shownDays: earlierDays }) {
+    chosen.clear();
+    for (const [item, scan, style] of spectra) {
+      for (const n of scansOf(item)) if (fact("scan", n) === scan) chosen.set(n, style);
+    }
+    SELECTS.forEach((name, n) => {
+      if (part(name) && (!part(name).options || [...part(name).options].some(({ value }) => value === values[n]))) part(name).value = values[n] ?? "";
+    });
+    part("logarithmic").checked = logarithmic;
+    shownDays = earlierDays;
+  }
+
+  // A link to a measurement ends in #item=its path.
+  function follow() {
+    const item = new URLSearchParams(location.hash.slice(1)).get("item"), scans = item ? scansOf(item) : [];
+    if (!scans.length) return;
+    chosen.clear();
+    scans.slice(0, styles.length).forEach((n, style) => chosen.set(n, style));
+    list(scans[0]);
+    part("spectra").closest("section").scrollIntoView();
+  }
+
+  // Budgets
+
+  let budgetOf = null;
+
+  function blockOf({ text, points = [], headings, rows }) {
+    if (!headings) return make("div", {}, make("p", {}, text), make("ul", {}, ...points.map((point) => make("li", {}, point))));
+    const isNumber = headings.map((_, n) => rows.every((row) => !/[a-z]{2}/i.test(row[n])));
+    const line = (tag, cells) => make("tr", {}, ...cells.map((cell, n) => {
+      const element = make(tag, { className: isNumber[n] ? "number" : "" }, cell);
+      element.dataset.label = headings[n];
+      return element;
+    }));
+    const table = make("table", {}, make("thead", {}, line("th", headings)), make("tbody", {}, ...rows.map((row) => line("td", row))));
+    return make("div", { className: "table wide" }, make("p", { className: "caption" }, text), table);
+  }
+
+  async function budgetBlocks(n) {
+    const item = fact("item", n), scan = fact("scan", n), served = part("served")?.dataset.budget;
+    if (!isUsable(n)) return [{ text: `There is none to show, because the measurement is ${fact("state", n)}.` }];
+    const held = index.budgets[n - count + index.budgets.length];
+    if (held) return load(held);
+    const key = `budget of ${n}`;
+    if (served) return load(key, `${served}?${new URLSearchParams({ item, scan, path: key })}`);
+    const text = `This folder holds the budgets of the latest ${index.budgets.length} spectra. For this one, use either command:`;
+    return [{ text, points: ["tracecal open LAB", `tracecal show LAB "${item}" --scan "${scan}"`] }];
+  }
+
+  async function showBudget(n) {
+    budgetOf = n;
+    const blocks = await budgetBlocks(n).catch((error) => [{ text: error.message }]);
+    if (budgetOf !== n) return;
+    part("budget").replaceChildren(make("h3", {}, `Budget of ${labelOf(n)}`), make("code", {}, nameOf(n)), ...blocks.map(blockOf));
+    part("budget").hidden = false;
+    part("budget").focus();
   }
 
   function list(first) {
@@ -90,7 +180,7 @@ addEventListener("DOMContentLoaded", async () => {
     const stop = Math.min(count, firstListed + LISTED), rows = [];
     for (let n = firstListed; n < stop; n++) {
       const box = make("input", { type: "checkbox", value: n, checked: chosen.has(n), onchange: () => choose(n, box.checked) });
-      rows.push(make("label", {}, box, ` ${timeOf(n)}${mark(n)} `, make("code", {}, nameOf(n))));
+      rows.push(make("label", {}, box, ` ${timeOf(n)}`, marked(n), " ", make("code", {}, nameOf(n))));
     }
     part("listed").replaceChildren(...rows);
     part("listed").scrollTop = 0;
@@ -108,19 +198,47 @@ addEventListener("DOMContentLoaded", async () => {
     const expandedU = new Float32Array(Uint32Array.from(found.short_u, (half) => half << 16).buffer);
     const label = labelOf(n) + (expandedU.some(Number.isFinite) ? "" : ", U unknown");
     const series = { kind: "line", x: grids[found.grid], y: found.y, expanded_u: expandedU, label };
-    return { ...series, unit: found.unit, n };
+    return { ...series, unit: found.unit, axis: fact("quantity", n) || found.unit, n };
+  }
+
+  const chosenSpectra = async () => (await Promise.all([...chosen.keys()].map(spectrum))).filter(({ n }) => chosen.has(n));
+
+  // An array has no pixel at exactly 555 nm, so this interpolates between the two beside it.
+  function showValues(all) {
+    const at = part("at").valueAsNumber;
+    part("values-at").replaceChildren(...(Number.isFinite(at) ? all : []).map(({ x, y, expanded_u: u, axis, n }) => {
+      const high = x.findIndex((nm) => nm >= at), low = x[high] === at ? high : high - 1;
+      const between = (values) => values[low] + (values[high] - values[low]) * ((at - x[low]) / (x[high] - x[low]) || 0);
+      const how = low === high || low < 0 ? "" : `, between the points at ${x[low].toFixed(2)} nm and ${x[high].toFixed(2)} nm`;
+      return make("li", {}, `${chosen.get(n) + 1}: ${valueText(between(y), between(u), index.axes[axis].unit)}${how}`);
+    }));
+  }
+
+  async function download() {
+    // A spreadsheet would run a text that begins like a formula.
+    const quoted = (text) => `"${text.replace(/^[=+\-@\t\r]/, "'$&").replaceAll('"', '""')}"`;
+    const number = (value, digits) => (Number.isFinite(value) ? Number(value.toPrecision(digits)) : "");
+    const lines = ["\ufeffitem,scan,measured_at,job,state,wavelength_nm,value,expanded_u,unit"];
+    for (const { x, y, expanded_u: u, unit, n } of await chosenSpectra()) {
+      const about = [fact("item", n), fact("scan", n), timeOf(n), fact("job", n), fact("state", n)].map(quoted);
+      x.forEach((nm, point) => lines.push([...about, nm, number(y[point], 7), number(u[point], 2), quoted(unit)].join(",")));
+    }
+    const href = URL.createObjectURL(new Blob([`${lines.join("\n")}\n`], { type: "text/csv" }));
+    make("a", { href, download: "chosen-spectra.csv" }).click();
   }
 
   const drawSpectra = inTurn("spectra", async (element) => {
-    const all = (await Promise.all([...chosen.keys()].map(spectrum))).filter(({ n }) => chosen.has(n));
-    const scale = part("logarithmic").checked ? "log" : "linear", units = [...new Set(all.map(({ unit }) => unit))];
+    const all = await chosenSpectra();
+    showValues(all);
+    part("download").disabled = !all.length;
+    const scale = part("logarithmic").checked ? "log" : "linear", units = [...new Set(all.map(({ axis }) => axis))];
     const panels = (units.length ? units : [null]).map((unit) => {
-      const series = all.filter((one) => one.unit === unit).map((one) => ({ ...one, style: styles[chosen.get(one.n)] }));
+      const series = all.filter((one) => one.axis === unit).map((one) => ({ ...one, style: styles[chosen.get(one.n)] }));
       const highest = Math.max(0, ...series.map(({ y }) => y.reduce((most, value) => (value > most ? value : most), 0)));
       const limits = scale === "log" && highest ? [highest * 1e-6, highest * 2] : null;
-      return { y: { title: index.axes[unit] ?? "Choose a spectrum", scale, limits }, series, height: 250 };
+      return { y: { title: "Choose a spectrum", ...index.axes[unit], scale, limits }, series, height: 250 };
     });
-    await drawChart(element, { x: { title: "Wavelength (nm)", scale: "linear" }, panels, revision: `${scale} ${units}` });
+    await drawChart(element, { x: { title: "Wavelength (nm)", unit: "nm", scale: "linear" }, panels, hovermode: "x", revision: `${scale} ${units}` });
   });
 
   // A quantity against time
@@ -139,23 +257,24 @@ addEventListener("DOMContentLoaded", async () => {
   }
 
   const drawSeries = inTurn("series", async (element) => {
-    const choice = part("series-choice"), { value, expanded_u: expandedU } = await load(choice.value);
-    const [from, to] = shownDays ? shownDays.map(firstFrom) : [0, count], good = [], bad = [];
-    for (let n = from; n < to; n++) if (Number.isFinite(value[n])) (isUsable(n) ? good : bad).push(n);
-    const series = [[good, "", styles[0]], [bad, "stale or out of date", ALARM]].filter(([all]) => all.length).map(([all, label, style]) => {
+    const choice = part("series-choice"), { value, expanded_u: expandedU, unit } = await load(choice.value);
+    const [from, to] = shownDays ? shownDays.map(firstFrom) : [0, count], good = [], warned = [], bad = [];
+    for (let n = from; n < to; n++) if (Number.isFinite(value[n])) ({ ok: good, warn: warned }[fact("state", n)] ?? bad).push(n);
+    const series = [[good, "", styles[0]], [warned, "with a warning", WARNING], [bad, "stale or out of date", ALARM]].filter(([all]) => all.length).map(([all, label, style]) => {
       const points = thinned(all, value), of = (numbers) => points.map((n) => numbers[n]);
       return { kind: "points", x: of(days), y: of(value), expanded_u: of(expandedU), ids: points.map(String), label, style };
     });
-    const known = good.length + bad.length, drawn = series.reduce((sum, { x }) => sum + x.length, 0);
+    const known = good.length + warned.length + bad.length, drawn = series.reduce((sum, { x }) => sum + x.length, 0);
     part("series-status").textContent = [
       drawn < known ? `Shown are the ${drawn} extremes of ${known} values. Zoom in for all.` : "",
       known < to - from ? `${to - from - known} of ${to - from} spectra have no value.` : "",
     ].join(" ");
     const margin = Math.max(0.03 * (days.at(-1) - days[0]), 1 / 1440);
     const x = { title: "Time on the instrument's clock", scale: "time", limits: shownDays ?? [days[0] - margin, days.at(-1) + margin] };
-    const y = { title: choice.selectedOptions[0].text, scale: "linear" };
+    const y = { title: choice.selectedOptions[0].text, unit, scale: "linear" };
+    remember();
     await drawChart(element, { x, panels: [{ y, series, height: 200 }], revision: `${choice.value} ${shownDays}` });
-    listen(element, "plotly_click", ({ points }) => choose(Number(points[0].id), true));
+    listen(element, "plotly_click", chooseOnClick);
     listen(element, "plotly_doubleclick", showAllTimes);
     listen(element, "plotly_relayout", (change) => {
       if ("xaxis.range[0]" in change || "xaxis.range[1]" in change) {
@@ -211,16 +330,17 @@ addEventListener("DOMContentLoaded", async () => {
         textfont: { size: 10, color: GREY },
       })),
       {
-        x: dots.map((n) => a.value[n]), y: dots.map((n) => b.value[n]), ids: dots.map(String), text: dots.map(timeOf),
-        mode: "markers", marker: { color: tracecal.faint(GREY, 0.5), size: 5 }, showlegend: false,
-        hovertemplate: "%{text}<br>%{x:.5f}, %{y:.5f}<extra></extra>",
+        x: dots.map((n) => a.value[n]), y: dots.map((n) => b.value[n]), ids: dots.map(String), text: dots.map((n) => timeOf(n) + mark(n)),
+        mode: "markers", showlegend: false,
+        marker: { size: 5, color: dots.map((n) => (mark(n) ? WARNING.colour : tracecal.faint(GREY, 0.5))), symbol: dots.map((n) => (mark(n) ? "triangle-up" : "circle")) },
+        hovertemplate: `%{text}<br>${axes[0]} = %{x:.5f}<br>${axes[1]} = %{y:.5f}<extra></extra>`,
       },
     ];
     const shown = [...chosen.keys()].filter(hasColour), own = [];
     for (const n of shown) {
       const { colour } = styles[chosen.get(n)], named = { name: labelOf(n), legendgroup: String(n) };
       const hasU = Number.isFinite(a.expanded_u[n] + b.expanded_u[n] + a.correlation?.[n]);
-      const said = [a, b].map((one, axis) => `${axes[axis]} = ${one.value[n].toFixed(5)}${hasU ? ` ± ${one.expanded_u[n].toPrecision(2)}` : ", U unknown"}`);
+      const said = [a, b].map((one, axis) => `${axes[axis]} = ${valueText(one.value[n], one.expanded_u[n])}${hasU ? "" : ", U unknown"}`);
       const outline = { mode: "lines", line: { color: colour, width: 1.2 }, fill: "toself", fillcolor: tracecal.faint(colour, 0.15) };
       if (hasU) own.push({ ...named, ...quiet, ...ellipse(n, a, b), ...outline });
       own.push({ ...named, x: [a.value[n]], y: [b.value[n]], mode: "markers", marker: { color: colour, size: 7 }, hovertemplate: said.join("<br>") });
@@ -236,7 +356,7 @@ addEventListener("DOMContentLoaded", async () => {
       height: Math.min(520, element.clientWidth + 60), margin: { l: 64, r: 12, t: 30, b: 44 },
       legend: { orientation: "h", x: 0, y: 0, yref: "container", yanchor: "bottom" },
     });
-    listen(element, "plotly_click", ({ points }) => points[0].id && choose(Number(points[0].id), true));
+    listen(element, "plotly_click", chooseOnClick);
   });
 
   const [firstDay, lastDay] = [0, count - 1].map((n) => timeOf(n).slice(0, 10));
@@ -252,8 +372,18 @@ addEventListener("DOMContentLoaded", async () => {
   part("series-choice")?.addEventListener("change", drawSeries);
   part("all-times")?.addEventListener("click", showAllTimes);
   for (const name of ["colour-choice", "close"]) part(name)?.addEventListener("change", drawColour);
+  part("at").oninput = async () => showValues(await chosenSpectra());
+  part("download").onclick = () => download().catch((error) => tracecal.fail(part("spectra"), error));
+  addEventListener("change", remember);
+  addEventListener("hashchange", () => {
+    if (history.state) recall(history.state);
+    else follow();
+    update();
+  });
   list(firstListed);
   part("listed").scrollTop = part("listed").scrollHeight;
+  if (history.state) recall(history.state);
+  else follow();
   update();
   drawSeries();
 });
