@@ -92,7 +92,12 @@ def test_it_holds_what_iso_17025_asks_for(samples):
     for words in (
         *("Example laboratory", "1 Example Street", "Example customer", "2 Example Road", "Head of laboratory"),
         *("Double monochromator", "Serial number 0001", "2 March 2026", "CEM OP-003", "Temperature 23 °C"),
-        *("Nominal bandwidth 2 nm", "F-151/2026", "not included in U: the drift of the source", "Fewer repeated"),
+        *(
+            "Nominal bandwidth 2 nm",
+            "F-151/2026",
+            "not included in U: the drift of the source",
+            "The procedure asks for",
+        ),
         "End of the certificate",
     ):
         assert certificate.says(words), words

@@ -46,7 +46,9 @@ def assert_like(found, own):
 @pytest.mark.parametrize("ending", ["xml", "old.xml", "csv", "xlsx"])
 def test_it_keeps_the_scales_correction_and_the_uncertainty(plain, ending):
     lab, file, own = plain
-    found = tracecal.calibrate(file, lab.root.parent / f"cal.{ending}")
+    # Earlier certificates do not say that the instrument has no stray light.
+    instrument = lab.root / "instruments/array.toml" if ending == "old.xml" else None
+    found = tracecal.calibrate(file, lab.root.parent / f"cal.{ending}", instrument=instrument)
     assert_like(found, own)
     assert np.nanmedian(abs(found.value / tungsten(found.wavelength_nm) - 1)) < 0.002
 

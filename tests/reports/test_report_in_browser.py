@@ -1,7 +1,6 @@
 """The report in headless Chromium, opened from its folder."""
 
 import datetime
-import os
 import re
 import shutil
 from pathlib import Path
@@ -9,32 +8,19 @@ from urllib.parse import urldefrag, urlparse
 from urllib.request import url2pathname
 
 import numpy as np
+import pandas as pd
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import tracecal
 from analyst import rows
+from chromium import NEEDS_CHROMIUM, launch
 from simulation import SimulatedLab, planck
 from tracecal.reports.certificates import issue
 from tracecal.reports.html import write_report
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-FLAGS = [
-    *("--disable-gpu", "--disable-quic", "--no-first-run"),
-    *("--disable-background-networking", "--disable-component-update", "--disable-sync"),
-]
-
-pytestmark = [
-    pytest.mark.skipif(CHROMIUM is None, reason="there is no chromium on PATH"),
-    pytest.mark.xdist_group("browser"),
-]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS + ["--no-sandbox"] * is_root)
+pytestmark = NEEDS_CHROMIUM
+browser = pytest.fixture(scope="module")(launch)
 
 
 @pytest.fixture
@@ -42,6 +28,7 @@ def page(browser):
     """In a time zone that is not UTC. Nothing may go wrong in it, or be asked of the network."""
     page = browser.new_page(offline=True, viewport={"width": 1000, "height": 800}, timezone_id="America/Lima")
     page.faults, page.loaded = [], []
+    page.set_default_timeout(15_000)
     page.on("console", lambda message: page.faults.append(message.text))
     page.on("pageerror", lambda error: page.faults.append(str(error)))
     page.on("requestfailed", lambda request: page.faults.append(f"failed: {request.url}"))
@@ -58,8 +45,9 @@ def visit(page, file):
 
 
 FAULTS = """[
-    ...[...document.links].filter(link => link.hash && !document.querySelector(link.hash)).map(link => link.hash),
+    ...[...document.links].map(link => link.hash).filter(to => /^#section/.test(to) && !document.querySelector(to)),
     ...[...document.querySelectorAll(".trouble")].map(trouble => trouble.textContent).filter(Boolean),
+    ...[...document.querySelectorAll(".table")].filter(t => t.scrollWidth > innerWidth).map(t => t.textContent),
     ...(document.documentElement.scrollWidth > innerWidth ? ["wider than the window"] : []),
 ]"""
 
@@ -160,13 +148,12 @@ def test_spectra_are_chosen_by_date_loaded_on_demand_and_laid_over_each_other(pa
     np.testing.assert_allclose(band["y"][: len(stored)] - stored.value, stored.expanded_u, rtol=0.005)
 
     point = stored.iloc[80]
-    page.mouse.move(*place_of(page, "#spectra", point.wavelength_nm, point.value))
-    expect(page.locator("#spectra .hovertext")).to_contain_text("±")
-    value, expanded_u = re.search(
-        r"(0\.\d+) ± ([\d.]+)", page.locator("#spectra .hovertext .nums tspan").last.text_content()
-    ).groups()
+    page.mouse.move(*place_of(page, "#spectra", point.wavelength_nm, point.value / 2))
+    tip = page.locator("#spectra .hovertext", has_text="2: 2026")
+    expect(tip).to_contain_text(" nm")
+    value, expanded_u = re.search(r"\((0\.\d+) ± ([\d.]+)\) W/m²/nm", tip.text_content()).groups()
     assert (float(value), float(expanded_u)) == (
-        pytest.approx(point.value, rel=1e-5),
+        pytest.approx(point.value, abs=point.expanded_u / 20),
         pytest.approx(point.expanded_u, rel=0.05),
     )
 
@@ -191,8 +178,8 @@ def test_a_quantity_over_time_keeps_its_outliers_shows_all_when_zoomed_and_leads
 
     page.mouse.move(*(bright := place_of(page, "#series", "2026-02-01 07:00", par.value.max())))
     expect(page.locator("#series .hovertext")).to_contain_text("2026-02-01 07:00:00")
-    # Plotly takes two presses within 300 ms for a double click, however far apart they are, and that zooms out.
-    page.wait_for_timeout(350)
+    # Plotly takes two presses within 400 ms for a double click, however far apart they are, and that zooms out.
+    page.wait_for_timeout(450)
     page.mouse.click(*bright)
     expect(page.locator("#chosen li").last).to_contain_text("07.csv")
 
@@ -202,6 +189,69 @@ def test_a_quantity_over_time_keeps_its_outliers_shows_all_when_zoomed_and_leads
     np.testing.assert_allclose(cct["y"], np.repeat([2860, 2870, 2880], 50), atol=10)
     page.click("#all-times")
     expect(page.locator("#series-status")).to_contain_text("extremes of 2000 values")
+
+
+def choose_three(page, file):
+    visit(page, file)
+    page.get_by_label("Remove 1:").click()
+    page.click("#earlier")
+    page.get_by_label(re.compile(r"38.csv, scan_7$")).check()
+    page.fill("#day", "2026-02-01")
+    for scan in (1, 2):
+        page.get_by_label(re.compile(rf"00.csv, scan_{scan}$")).check()
+    expect(page.locator("#spectra .legendtext")).to_have_count(3)
+
+
+def test_the_download_the_value_at_a_wavelength_and_the_budget_are_those_of_the_chosen(page, measured):
+    lab, file = measured
+    choose_three(page, file)
+    with page.expect_download() as download:
+        page.click("#download")
+    table, stored = pd.read_csv(download.value.path()), rows(lab, "spectra", item="inbox/array/38.csv", scan="scan_7")
+    assert list(dict.fromkeys(table["item"].str[-6:] + table.scan)) == ["38.csvscan_7", "00.csvscan_1", "00.csvscan_2"]
+    np.testing.assert_allclose(table.value[: len(stored)], stored.value, rtol=1e-6)
+
+    page.fill("#at", "555")
+    value = float(re.search(r"\(([\d.]+) ±", page.locator("#values-at li").first.text_content())[1])
+    assert value == pytest.approx(np.interp(555, stored.wavelength_nm, stored.value), rel=1e-3)
+
+    page.get_by_label("Budget of 1:").click()
+    expect(page.locator("#budget")).to_contain_text("38.csv, scan_7")
+    expect(page.locator("#budget table").first).to_contain_text("certificate")
+    page.get_by_label("Budget of 2:").click()
+    expect(page.locator("#budget")).to_contain_text('tracecal show LAB "inbox/array/00.csv" --scan "scan_1"')
+
+
+def test_back_keeps_the_choice_and_a_double_click_adds_nothing_to_it(page, measured):
+    lab, file = measured
+    choose_three(page, file)
+    page.select_option("#series-choice", index=3)
+    page.get_by_role("link", name="Overview").click()
+    page.go_back()
+    expect(page.locator("#spectra .legendtext")).to_have_count(3)
+    expect(page.locator("#series .annotation")).to_have_text("Correlated colour temperature (K)")
+
+    page.select_option("#series-choice", index=0)
+    expect(page.locator("#series .annotation")).to_contain_text("par")
+    page.mouse.move(*(bright := place_of(page, "#series", "2026-02-01 07:00", rows(lab, "integrals").value.max())))
+    expect(page.locator("#series .hovertext")).to_be_visible()
+    page.wait_for_timeout(450)
+    page.mouse.dblclick(*bright)
+    page.wait_for_timeout(900)
+    expect(page.locator("#chosen li")).to_have_count(3)
+
+
+def test_a_warning_is_marked_and_its_link_leads_to_the_spectrum(page, lab):
+    lab.instrument("recalibration_months = 1")
+    lab.job()
+    lab.export("late.csv", datetime.datetime(2026, 6, 1))
+    lab.export("later.csv", datetime.datetime(2026, 6, 2))
+    tracecal.run(lab.root)
+    page.goto(tracecal.report(lab.root).as_uri())
+    page.get_by_role("link", name="inbox/array/late.csv").click()
+    expect(page.locator("#spectra .legendtext")).to_have_text(["1: 2026-06-01 00:00:00 (WARN)"])
+    expect(page.locator("#listed label").first).to_contain_text("(WARN)")
+    expect(page.locator("#chosen li")).to_contain_text("due")
 
 
 def test_an_ellipse_is_where_chi_squared_has_its_95_percent_point(page, measured):

@@ -236,8 +236,8 @@ def _draft(site: Site, batch: str) -> Response:
         files.save_text(site.lab, path, text, "")
     for path, name in draft.copies.items():
         files.put_file(site.lab, path, waiting[name])
-    for path in waiting.values():
-        site.uploads.discard(path)
+    for upload in waiting.values():
+        site.uploads.discard(upload)
     return site.page("drafted.html", draft=draft)
 
 

@@ -143,7 +143,7 @@ def _merge(table: MutableMapping[str, Any], content: Mapping[str, Any]) -> None:
     for key in [key for key in table if key not in content]:
         del table[key]
     for key, value in content.items():
-        old = table.get(key)
+        old: Any = table.get(key)
         if key in table and same(old.unwrap() if hasattr(old, "unwrap") else old, value):
             continue
         if isinstance(old, MutableMapping) and (

@@ -42,11 +42,34 @@ FILE_KEYS = {
 }
 _LONG = {"notes", "remarks", "reason", "accreditation", "traceability", "disclaimer"}
 _UNITS = {
-    "percent_per_hour": "%/h", "percent_per_ma": "%/mA", "kpa_per_h": "kPa/h", "db_per_kpa": "dB/kPa", "db_per_c": "dB/°C",
-    "db_per_percent_rh": "dB/%", "percent_rh": "%", "per_nm": "1/nm", "percent": "%", "nm": "nm", "mm": "mm", "mm3": "mm³",
-    "cm2": "cm²", "a": "A", "ma": "mA", "v": "V", "mv": "mV", "c": "°C", "kpa": "kPa", "db": "dB", "hz": "Hz", "s": "s",
-    "hours": "h", "minutes": "min", "months": "months", "deg": "°", "nf": "nF",
-}  # fmt: skip
+    "percent_per_hour": "%/h",
+    "percent_per_ma": "%/mA",
+    "kpa_per_h": "kPa/h",
+    "db_per_kpa": "dB/kPa",
+    "db_per_c": "dB/°C",
+    "db_per_percent_rh": "dB/%",
+    "percent_rh": "%",
+    "per_nm": "1/nm",
+    "percent": "%",
+    "nm": "nm",
+    "mm": "mm",
+    "mm3": "mm³",
+    "cm2": "cm²",
+    "a": "A",
+    "ma": "mA",
+    "v": "V",
+    "mv": "mV",
+    "c": "°C",
+    "kpa": "kPa",
+    "db": "dB",
+    "hz": "Hz",
+    "s": "s",
+    "hours": "h",
+    "minutes": "min",
+    "months": "months",
+    "deg": "°",
+    "nf": "nF",
+}
 MORE_KEYS, NAME, ORIGIN = "+", "=", "@"
 """The last parts of the names of a section's inputs that are no keys of its model."""
 
@@ -134,7 +157,8 @@ class Group:
         return self.is_required or self.key in COMMON or has_errors or not self.is_blank
 
     def parts(self) -> Iterator["Field | Group"]:
-        yield from (self, *self.fields)
+        yield self
+        yield from self.fields
         for group in self.groups:
             for entry in group.entries if isinstance(group, Repeated) else [group]:
                 yield from entry.parts()
@@ -215,7 +239,7 @@ def schema_of(model: type[Section]) -> Schema:
 
 def texts_of(content: Mapping[str, Any], schema: Schema, prefix: str = "") -> dict[str, str]:
     """A file's keys as a browser would send them."""
-    texts, more = {}, {}
+    texts, more = dict[str, str](), dict[str, Any]()
     for key, value in content.items():
         own = schema.get("properties", {}).get(key)
         section, repeat = _section(own or {})

@@ -94,7 +94,7 @@ def home(site: Site, values: Values) -> Response:
         for name in standards.certificates
     ]
     products = [
-        {"name": n, "path": p, "report": _report(site, product_folder(n))}
+        {"name": n, "path": p, "report": _report(site, product_folder(p))}
         for n, p in folder.toml_files("products").items()
     ]
     notes = [

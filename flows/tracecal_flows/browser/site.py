@@ -1,6 +1,7 @@
 """What all pages share: the lab, the request's values, and answering with a template."""
 
 import hashlib
+import re
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -75,4 +76,5 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters["tone"] = lambda text: Badge(text).tone
     environment.filters["kind"] = lambda part: type(part).__name__
+    environment.filters["for_browser"] = lambda text: re.sub(r"(?:run )?`tracecal run`", "Run", str(text))
     return environment

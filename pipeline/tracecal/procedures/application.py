@@ -40,6 +40,7 @@ def application_of(calibration: Calibration, instrument: Spectroradiometer) -> A
         nonlinearity=instrument.nonlinearity if any(instrument.nonlinearity) else own,
         corrections=corrections,
         properties={key: value for key, value in asdict(calibration.properties).items() if key in _PROPERTIES},
+        limits=instrument.limits.model_dump(exclude_defaults=True),
     )
 
 
@@ -47,7 +48,7 @@ def instrument_keys(application: Application) -> dict[str, Any]:
     """For an instrument that has no file: all that the factors ask of it and that needs no further file."""
     corrections = {key: value for key, value in application.corrections.items() if key not in _FILES}
     keys = {"kind": application.kind, "nonlinearity": list(application.nonlinearity), "corrections": corrections}
-    return {key: value for key, value in keys.items() if value}
+    return {key: value for key, value in (keys | {"limits": dict(application.limits)}).items() if value}
 
 
 def as_applied(calibration: Calibration, supplied: Supplied, equipment: Equipment) -> Calibration:

@@ -76,7 +76,7 @@ def _trace(reader: Reader, item: str, revision: str) -> Trace:
 def _members(reader: Reader, product: str) -> list[Input]:
     listed = reader.rows(product, "product_groups")["items"].to_pylist()
     found = {}
-    for item, record in sorted(reader.ledger.records({item for text in listed for item in text.splitlines()}).items()):
+    for item, record in sorted(reader.ledger.records("\n".join(listed).splitlines()).items()):
         for path, sha256 in record.inputs.items():
             if not path.endswith("/") and path not in found:
                 found[path] = Input(item, path, "measurement" if path == item else "used with it", sha256)

@@ -151,7 +151,8 @@ def _application(text: str, name: str) -> Application:
         numbers = np.array(
             [*application.scale_coefficients, *application.scale_span_nm, *application.nonlinearity], float
         )
-        if application.quantity in _SI and np.isfinite(numbers).all() and len(application.scale_span_nm) == 2:
+        is_whole = len(application.scale_span_nm) == 2 and isinstance(application.limits, dict)
+        if application.quantity in _SI and np.isfinite(numbers).all() and is_whole:
             return application
     except (ValueError, TypeError):
         pass

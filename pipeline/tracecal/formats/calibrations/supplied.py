@@ -62,6 +62,8 @@ class Application:
     """This and `nonlinearity` are the instrument's keys with which the lamp's readings were corrected."""
     properties: Mapping[str, Any] = field(default_factory=dict)
     """What the calibration showed of the detector."""
+    limits: Mapping[str, Any] = field(default_factory=dict)
+    """What the instrument's file states under [limits]."""
 
 
 @dataclass(frozen=True)

@@ -215,7 +215,9 @@ def _say_move(before: Printed, after: Printed) -> str:
             size = f"{now - value:+f} {unit}" if unit else f"{100 * (now / value - 1):+.2g} %" if value else ""
             moves.append((abs(now - value) / u, size))
             u_moves.append(now_u / u - 1)
-    against_u, size = max(moves, key=lambda move: move[0])
+    # A microphone's sensitivity in mV/Pa says the same as its level in dB.
+    in_db = [move for move in moves if move[0] and move[1].endswith("dB")]
+    against_u, size = max(in_db or moves, key=lambda move: move[0])
     if against_u:
         return f"its results moved by up to {size} ({float(against_u):.2g} U)"
     if u_move := max(u_moves, key=abs):

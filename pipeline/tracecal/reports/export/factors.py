@@ -34,7 +34,7 @@ def parts_to_export(selection: Selection, table: str) -> Iterator[pa.Table]:
         yield from selection.parts(table)
         return
     parts = [(rows, _of(selection.reader.job(rows["job"][0].as_py()))[2]) for rows in selection.parts(table)]
-    is_needed = any(each.nonlinearity or each.corrections or each.seconds for _, each in parts)
+    is_needed = any(each.nonlinearity or each.corrections or each.seconds or each.limits for _, each in parts)
     for rows, application in parts:
         cells = pa.array([json.dumps(asdict(application)), *[None] * (len(rows) - 1)], pa.string())
         yield rows.append_column("application", cells) if is_needed else rows

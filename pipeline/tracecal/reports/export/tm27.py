@@ -34,6 +34,7 @@ def write_tm27(selection: Selection, laboratory: str, to: Path) -> tuple[list[Pa
     files, refused = [], []
     for number, rows in enumerate(itertools.chain(first_two, spectra), 1):
         (about,) = rows.slice(0, 1).to_pylist()
+        about["quantity"] = _quantity(selection, about)
         if fault := _fault(rows):
             refused.append(f"{about['item']}, {about['scan']}: {fault}, which TM-27 cannot show. Export it to .csv.")
             continue
@@ -46,6 +47,15 @@ def write_tm27(selection: Selection, laboratory: str, to: Path) -> tuple[list[Pa
 def _spectra(selection: Selection) -> Iterator[pa.Table]:
     for rows in selection.parts("spectra"):
         yield from (rows.slice(start, stop - start) for start, stop in itertools.pairwise(scan_bounds(rows)))
+
+
+def _quantity(selection: Selection, about: dict[str, Any]) -> str:
+    """In the words of TM-27, which has none for absorbance."""
+    if known := next((quantity for quantity, unit in SI_UNITS.items() if unit == about["unit"]), None):
+        return known
+    scans = selection.reader.rows(about["item"], "scans").to_pylist()
+    quantity = next(row["quantity"] for row in scans if row["scan"] == about["scan"])
+    return "other" if quantity == "absorbance" else quantity
 
 
 def _fault(rows: pa.Table) -> str | None:
@@ -65,7 +75,7 @@ def _document(rows: pa.Table, about: dict[str, Any], laboratory: str) -> bytes:
     known = rows.filter(rows["value"].is_valid())
     comments = [
         f"Measured {about['measured_at'].isoformat()} on the instrument's clock.",
-        f"Calibrated by the job {about['job']}.",
+        f"Calibrated by the job {about['job']}." if about["job"] else "It is a ratio to a reference.",
         f"Values are in {about['unit']}. This format has no place for their uncertainty.",
         *([f"{len(rows) - len(known)} flagged points are left out."] if len(known) < len(rows) else []),
         *([f"DO NOT USE: the measurement is {about['state']}."] if about["state"] not in ("ok", "warn") else []),
@@ -83,9 +93,7 @@ def _document(rows: pa.Table, about: dict[str, Any], laboratory: str) -> bytes:
     head, body = (ElementTree.SubElement(root, name) for name in ("Header", "SpectralDistribution"))
     for name, text in header.items():
         ElementTree.SubElement(head, name).text = printable(text)
-    ElementTree.SubElement(body, "SpectralQuantity").text = next(
-        q for q, unit in SI_UNITS.items() if unit == about["unit"]
-    )
+    ElementTree.SubElement(body, "SpectralQuantity").text = about["quantity"]
     for wavelength_nm, value in zip(known["wavelength_nm"].to_pylist(), known["value"].to_pylist(), strict=True):
         ElementTree.SubElement(body, "SpectralData", wavelength=repr(wavelength_nm)).text = repr(value)
     ElementTree.indent(root)

@@ -1,11 +1,13 @@
 """Brings the report up to date with the results."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import filelock
 
 from tracecal.lab.folder import Folder
 from tracecal.lab.laboratory import read_laboratory
+from tracecal.reports.html.blocks import Page
 from tracecal.reports.html.lab_state import LabState
 from tracecal.reports.html.page_files import (
     instrument_folder,
@@ -44,6 +46,7 @@ def write_report(lab: Path, results: Path) -> Path:
 
 
 def _write(state: LabState, root: Path) -> None:
+    subjects: dict[str, tuple[str, Callable[[LabState, str], object], Callable[[LabState, str], Page]]]
     subjects = {job_folder(name): (name, job_key, job_page) for name in state.jobs}
     subjects |= {instrument_folder(name): (name, instrument_key, instrument_page) for name in state.instruments}
     subjects |= {standard_folder(name): (name, standard_key, standard_page) for name in state.standards.certificates}

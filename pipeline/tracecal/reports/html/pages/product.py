@@ -125,7 +125,7 @@ def _values(product: StoredProduct) -> list[Block]:
 
 
 def _groups(lab: LabState, groups: Sequence[dict[str, Any]]) -> Table:
-    rows = sorted(reversed(groups), key=lambda row: not row["message"])[:MOST_LISTED]
+    rows = sorted(groups, key=lambda row: (bool(row["message"]), row["start"]), reverse=True)[:MOST_LISTED]
     columns = [
         Column("Group", [row["group"] for row in rows]),
         Column("First scan", [f"{row['first']:%Y-%m-%d %H:%M:%S}" for row in rows], is_numeric=True),

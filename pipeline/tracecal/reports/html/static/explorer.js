@@ -315,7 +315,7 @@ addEventListener("DOMContentLoaded", async () => {
 
   const drawColour = inTurn("colour", async (element) => {
     const { axes, scripts, curves, marks } = await load(part("colour-choice").value);
-    const [a, b] = await Promise.all(scripts.map(load)), { GREY } = tracecal;
+    const [a, b] = await Promise.all(scripts.map((script) => load(script))), { GREY } = tracecal;
     const hasColour = (n) => Number.isFinite(a.value[n] + b.value[n]);
     const known = [...days.keys()].filter((n) => hasColour(n) && isUsable(n));
     const dots = known.filter((_, place) => place % Math.ceil(known.length / MOST_DOTS) === 0);
