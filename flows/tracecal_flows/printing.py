@@ -102,8 +102,9 @@ def print_failures(summary: "Summary") -> None:
 
 def print_summary(summary: "Summary") -> None:
     done = [f"{counted(len(summary.jobs), 'job')} ({some_of(summary.jobs, 4)})"] if summary.jobs else []
-    if measurements := summary.processed - len(summary.jobs):
+    if measurements := summary.processed - len(summary.jobs) - len(summary.products):
         done.append(counted(measurements, "measurement"))
+    done += [counted(len(summary.products), "product")] if summary.products else []
     counts = ", ".join(f"{count} {name}" for name, count in summary.counts().items())
     print_line((counts, "bold red" if summary.failed else "bold green"))
     if done:

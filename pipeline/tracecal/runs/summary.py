@@ -21,7 +21,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Summary:
-    """An item is a job or a measurement, and each counts once."""
+    """An item is a job, a measurement or a product, and each counts once."""
 
     processed: int
     unchanged: int
@@ -34,6 +34,8 @@ class Summary:
     """Failures first, then warnings."""
     notices: tuple[str, ...] = field(default=(), repr=False)
     """About files that are no items."""
+    products: tuple[str, ...] = field(default=(), repr=False)
+    """The products among the processed items."""
 
     def counts(self) -> dict[str, int]:
         return {name: getattr(self, name) for name in ("processed", "unchanged", "failed", "removed")}
@@ -55,6 +57,7 @@ def summarise(
         jobs=tuple(sorted(item for item in processed if "/" not in item)),
         findings=findings,
         notices=tuple(notices),
+        products=tuple(sorted(item for item in processed if item.startswith("products/"))),
     )
 
 
