@@ -68,6 +68,18 @@ def test_a_dose_is_the_trapezoidal_integral_and_a_gap_is_stated(lab):
     assert state(lab, item) == ("ok", "")
 
 
+def test_a_days_dose_of_sunlight_that_ends_at_noon_says_so(lab):
+    lab.instrument(inbox='source = "sun"')
+    lab.job()
+    series(lab, [0.01, 0.4, 0.8, 1], NOON.replace(hour=6), 120 * MINUTE)
+    item = product(lab, "dose", 'every = "1d"')
+    run(lab)
+    assert "only from 06:00 to 12:00" in state(lab, item)[1]
+    series(lab, [0.8, 0.4, 0.01], NOON.replace(hour=14), 120 * MINUTE)
+    run(lab)
+    assert state(lab, item) == ("ok", "")
+
+
 def test_a_new_export_redoes_its_own_group_and_a_corrected_certificate_every_one(lab):
     lab.job()
     series(lab, [1] * 6, step=4 * MINUTE)

@@ -33,7 +33,7 @@ class Product(Section):
     """Groups by the clock, such as "10min", "1d" or "1mo"."""
     by: Text | None = None
     """Groups by "folder", or by the first group of a regular expression. With neither key, all are one group."""
-    step_nm: Annotated[float, Field(ge=0.01)] | None = None
+    step_nm: Annotated[float, Field(ge=0.01, le=100)] | None = None
     """Puts the result on whole multiples of this. Default: the first instrument's wavelengths."""
     responses: Text | None = None
     """A table with a column for each band, plain or in SeaBASS format. Each band's weighted mean is given."""

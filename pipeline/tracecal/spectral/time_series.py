@@ -74,12 +74,14 @@ def trapezoid_weights(seconds: Array) -> Array:
     return (np.append(steps, 0) + np.append(0, steps)) / 2
 
 
-def gaps_in(seconds: Array, longest_s: float | None) -> Indices:
-    """The steps that are too long. By default, those over three times the usual one."""
+def longest_step_s(seconds: Array) -> float:
+    """The default for what is not yet a gap."""
     steps = np.diff(seconds)
-    if longest_s is None:
-        longest_s = GAP_IN_STEPS * float(np.quantile(steps[steps > 0], 0.5, method="lower"))
-    return np.flatnonzero(steps > longest_s)
+    return GAP_IN_STEPS * float(np.quantile(steps[steps > 0], 0.5, method="lower"))
+
+
+def gaps_in(seconds: Array, longest_s: float | None) -> Indices:
+    return np.flatnonzero(np.diff(seconds) > (longest_s or longest_step_s(seconds)))
 
 
 def sampling_u(seconds: Array, level: Array, gaps: Indices) -> tuple[float, float]:

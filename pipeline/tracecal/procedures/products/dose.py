@@ -12,6 +12,8 @@ from tracecal.procedures.products.summing import Sums, sums_of
 from tracecal.spectral import time_series
 from tracecal.uncertainty.batch import Error
 
+DAYLIGHT = 0.1
+"""Of the highest level."""
 ONE_TIME = "a dose needs scans at two times at least"
 NO_TIME_OF_DAY = "its scans state no time of day"
 
@@ -34,10 +36,12 @@ def evaluate(product: Dose, groups: Sequence[Group], load: Load) -> Iterator[Res
         if sums.spectra.quantity not in ("irradiance", "radiance"):
             yield Result([group for group, _ in own], flag=f"a {sums.spectra.quantity} has no dose")
         else:
-            yield _with_sampling(sums, own, longest_s)
+            yield _with_sampling(sums, own, longest_s, in_windows=bool(product.every))
 
 
-def _with_sampling(sums: Sums, timed: Sequence[tuple[Group, Array]], longest_s: float | None) -> Result:
+def _with_sampling(
+    sums: Sums, timed: Sequence[tuple[Group, Array]], longest_s: float | None, *, in_windows: bool
+) -> Result:
     """The light between two scans is not known. That is an error of the whole spectrum."""
     shares, warnings, gaps_s = [], {}, {}
     for (group, seconds), levels in zip(timed, sums.levels, strict=True):
@@ -51,12 +55,24 @@ def _with_sampling(sums: Sums, timed: Sequence[tuple[Group, Array]], longest_s: 
                 "gap": f"it has no scans for {gaps_s[group] / 60:.3g} minutes, first after {first}. A straight line "
                 "bridges that, and U is wider for it"
             }
+        if in_windows and sums.spectra.dark_below_nm and (text := _cut_short(group, seconds, level, longest_s)):
+            warnings.setdefault(group, {})["cut short"] = text
     spectra, (sampling, bridging, dofs) = sums.spectra, np.array(shares).T[:, :, None]
     shape = np.abs(np.nan_to_num(spectra.batch.values))
     shape /= shape.sum(axis=1, keepdims=True).clip(1e-300)
     errors = Error("sampling", sampling * shape, dof=dofs), Error("gaps", bridging * shape, distribution="rectangular")
     spectra = replace(spectra, batch=spectra.batch.with_errors(*errors))
     return Result([group for group, _ in timed], spectra, sums.quantities, None, times_seconds, warnings, gaps_s=gaps_s)
+
+
+def _cut_short(group: Group, seconds: Array, level: Array, longest_s: float | None) -> str | None:
+    """Scans of the sun that begin or end in daylight, far from the window's limits. A lamp may just have been off."""
+    times, longest_s = group.members["instrument"].times, longest_s or time_series.longest_step_s(seconds)
+    first, last = times[0].item(), times[-1].item()
+    ends = ((first - group.start, level[0]), (group.end - last, level[-1]))
+    if any(missed.total_seconds() > longest_s and own > DAYLIGHT * level.max() for missed, own in ends):
+        return f"its scans run only from {first:%H:%M} to {last:%H:%M}, and the dose lacks the rest of the sunlight"
+    return None
 
 
 def times_seconds(unit: str) -> tuple[str, float]:

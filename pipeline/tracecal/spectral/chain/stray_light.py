@@ -81,7 +81,12 @@ def _with_limits(signal: Signal, readings: Readings, detector: Detector) -> Sign
     is_clipped = np.mean(signal.flags == Flag.SATURATED, axis=1, keepdims=True) > 0.05
     u = np.minimum(np.hypot(lowest, lowest_u), np.where(is_clipped, 10 * usual, usual))
     signal = signal.with_errors(
-        Error("stray_light", FLAT_SHARE * u, owner="instrument", key=f"{detector.key}/stray{LIMIT_KEY}"),
+        Error(
+            "stray_light",
+            FLAT_SHARE * np.copysign(u, lowest),
+            owner="instrument",
+            key=f"{detector.key}/stray{LIMIT_KEY}",
+        ),
         Error("stray_light", np.sqrt(1 - FLAT_SHARE**2) * u, owner="source", key=f"own{LIMIT_KEY}"),
     )
     if not ((darks := readings.darks) and darks.measured and readings.are_counts):
