@@ -167,3 +167,13 @@ def test_init_files_lamps_own_files_as_certificates(tmp_path):
     assert command("init", tmp_path / "lab", "--from", heap).returncode == 0
     assert sorted(path.name for path in (tmp_path / "lab/standards").iterdir() if path.is_dir()) == ["dh2000_cc", "f1"]
     assert not list((tmp_path / "lab").glob("inbox/*/*"))
+
+
+def test_init_drafts_a_reflectance_lab_from_real_files(shared, tmp_path):
+    heap = shutil.copytree(shared / "labs/reflectance/inbox", tmp_path / "heap", copy_function=shutil.copyfile)
+    heap.chmod(0o755)
+    shutil.copyfile(shared / "labs/reflectance/standards/white/2026.csv", heap / "2026.csv")
+    done = command("init", lab := tmp_path / "lab", "--from", heap)
+    assert "panel's certified reflectance" in done.stdout
+    assert run(lab) == (8, 0, 0, 0)
+    assert set(rows(lab, "spectra").unit) == {"1"}

@@ -104,7 +104,7 @@ def test_status_lists_a_certificate_until_it_is_replaced(call, sample):
 def test_run_keeps_the_report_current_if_asked(call, lab):
     lab.job()
     status, out, err = call("run", lab.root, "--direct", "--json", "--report")
-    assert (status, json.loads(out)["processed"], err) == (0, 1, f"Report: {lab.root}/results/reports/index.html\n")
+    assert (status, json.loads(out)["processed"], err) == (0, 1, f"Report: {lab.root / 'results/reports/index.html'}\n")
     lab.job("later", "2026-02-01")
     call("run", lab.root, "--direct", "--report")
     assert "later" in (lab.root / "results/reports/index.html").read_text(encoding="utf-8")

@@ -76,10 +76,13 @@ def test_the_serial_number_and_the_wall_clock_are_kept(files, file, serial, time
 
 
 @pytest.mark.parametrize("file", ["svc/BNL13001_000.sig", "svc/BNL13001_000_moc.sig"])
-def test_svcs_error_codes_give_a_note_and_void_nothing(files, file):
+def test_svcs_error_codes_give_a_note_only_with_a_flat_top(files, file):
     export = read_export(files[file], file)
     assert [spectrum.saturated for spectrum in export.spectra] == [None] * 3
-    assert '"6, 1"' in export.notes[0]
+    assert export.notes == ()
+    rows = "".join(f"{nm} {min(nm, 405)} 1 1\n" for nm in range(400, 410))
+    clipped = f"/*** Spectra Vista SIG Data ***/\nerror= 1, 0\ndata=\n{rows}"
+    assert "saturated" in read_export(clipped.encode(), file).notes[0]
 
 
 def test_a_cut_is_refused_or_changes_no_value(files):

@@ -1,7 +1,9 @@
 """SeaBASS files, against the rules at seabass.gsfc.nasa.gov/wiki/metadataheaders and /wiki/stdfields."""
 
 import re
+import shutil
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -63,3 +65,18 @@ def test_spectra_are_written_in_seabass_units_and_utc(lab, tmp_path):
     written = table.loc[1, [field, f"{field}_unc"]].astype(float).tolist()
     assert (units[field], written) == ("uW/cm^2/nm", pytest.approx([100 * point.value, 100 * point.u], rel=1e-6))
     assert len(read_export((tmp_path / "x.sb").read_bytes(), "x.sb").spectra) == 2
+
+
+def test_a_real_towers_reflectance_is_written_as_rrs(shared, tmp_path):
+    lab = shutil.copytree(shared / "labs/water", tmp_path / "lab", copy_function=shutil.copyfile)
+    lab.chmod(0o755)
+    (lab / "lab.toml").write_text((lab / "lab.toml").read_text() + KEYS)
+    run(lab)
+    assert command("export", lab, "--to", tmp_path / "x.sb").returncode == 0
+    _, table, units = parsed(tmp_path / "x.sb")
+    stored = rows(lab, "product_spectra", product="rrs", wavelength_nm=560)
+    assert units["Rrs560"] == "1/sr"
+    np.testing.assert_allclose(table["Rrs560"].astype(float), stored.value, rtol=1e-6)
+    assert command("export", lab, "--to", tmp_path / "y.sb", "--table", "spectra").returncode == 0
+    fields = [parsed(tmp_path / f"y-{name}.sb")[1].columns[4].rstrip("0123456789.") for name in ("es", "li", "lt")]
+    assert fields == ["Es", "Lsky", "Lt"]

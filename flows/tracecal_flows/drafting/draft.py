@@ -224,7 +224,8 @@ def _inbox(
     draft.questions += _lacking(instrument, measurements, darks, toml)
 
     text = _key("kind", "array") + _key("serial", instrument.serial, "a file with another one is refused")
-    text += _key("reading_unit", "counts/s" if any(file.unit == "counts/s" for file in files) else "counts")
+    if all(file.is_raw for file in files):
+        text += _key("reading_unit", "counts/s" if any(file.unit == "counts/s" for file in files) else "counts")
     text += _key("saturation", None, "the raw reading at which the detector is full")
     text += _key("wavelength_accuracy_nm", None, "the limit of the scale's error")
     if instrument.corrections:

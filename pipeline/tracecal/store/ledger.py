@@ -241,6 +241,10 @@ class Ledger:
         rows = self._database.rows("SELECT * FROM notes WHERE name > ? AND name < ?", *_below(folder))
         return {name: json.loads(value) for name, value in map(self._checked, rows)}
 
+    def notes(self, names: Sequence[str]) -> dict[str, Any]:
+        rows = map(self._checked, self._database.rows_for("SELECT * FROM notes WHERE name IN", names))
+        return {name: json.loads(value) for name, value in rows}
+
     def put_note(self, name: str, value: Any) -> None:
         """None removes it."""
         if self.note(name) == value:

@@ -80,6 +80,10 @@ class OpenFile:
         self.checksum, self.columns = checksum, parquet.schema_arrow.names
         self.chunk_count, self.row_count = parquet.num_row_groups, parquet.metadata.num_rows
 
+    @property
+    def metadata(self) -> pq.FileMetaData:
+        return self._parquet.metadata
+
     def read(self, columns: Sequence[str] | None = None) -> pa.Table:
         return self._rows(range(self.chunk_count), columns)
 

@@ -72,7 +72,7 @@ def read(device: SourceText, calibration: SourceText, background: SourceText) ->
     longest_s = back.number("IntegrationTime") / 1000
     if longest_s <= 0:
         raise background.error("its IntegrationTime is not above zero. Get the file again.")
-    cautions = [f"{calibration.name} is the calibration for use in water"] if is_for_water(calibration) else []
+    cautions = []
     if (wanted := cal.text("IDDataBack")) and back.text("IDData") not in ("", wanted):
         cautions.append(f"{calibration.name} goes with the background {wanted}, but {background.name} is another one")
     lit = responsivity > 0

@@ -10,6 +10,7 @@ from tracecal.formats.detectors import assemble_each, divided, joined, restarts,
 from tracecal.formats.export import Acquisition, Column, Export, Format
 from tracecal.formats.header import Header, read_header
 from tracecal.formats.source import SourceText, quoted
+from tracecal.formats.tables.grid import Floats
 
 _DATA = re.compile(r'[\s"]*data *=[\s",;]*$', re.IGNORECASE)
 _REMOVED_AT = re.compile(r"overlap: *remove *@ *([0-9]{3,4})(?: *, *([0-9]{4}))?", re.IGNORECASE)
@@ -25,7 +26,7 @@ def read(source: SourceText) -> Export:
         cause = "the rows are not wavelength, reference, target and reflectance. Save the file again."
         raise source.error(cause, block.top)
     header = read_header(source, top, block.decimal)
-    _note_error_codes(header)
+    _note_error_codes(header, block.columns[1:3])
     moments = [read_moment(text, source.dialect.date_order) for text in _of_each_scan(header, "time$")]
     # The unit is named only by its quantity, such as "Radiance".
     units = [unit.lower() or None for unit in _of_each_scan(header, "units")]
@@ -67,13 +68,14 @@ def _of_each_scan(header: Header, key: str) -> list[str]:
     return values if len(values) == 2 else ["", ""]
 
 
-def _note_error_codes(header: Header) -> None:
+def _note_error_codes(header: Header, scans: Floats) -> None:
     """A code is the sum of 1, 2 and 4 for the detectors that saturated. Sound files have such codes too."""
     codes = _of_each_scan(header, "error")
-    if any(code not in ("", "0") for code in codes):
+    is_flat = (scans[:, 2:] == scans[:, 1:-1]) & (scans[:, 2:] == scans[:, :-2]) & (scans[:, 2:] > scans.mean())
+    if is_flat.any() and any(code not in ("", "0") for code in codes):
         header.source.notes["error"] = (
-            f"The file has the error codes {quoted(', '.join(codes))}, by which a detector may have been saturated. "
-            "Look for flat tops in the spectra."
+            f"The file has the error codes {quoted(', '.join(codes))}, and a flat top. "
+            "A detector was saturated: measure again with a shorter integration time."
         )
 
 

@@ -1,7 +1,7 @@
 """What every log gives."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import BinaryIO, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +32,8 @@ class Frames:
 
 class Log(Protocol):
     """`serial` chooses a sensor where there are several. None is for a log that has just one."""
+
+    stream: BinaryIO
 
     @property
     def has_temperature(self) -> bool: ...

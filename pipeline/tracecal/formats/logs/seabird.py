@@ -69,7 +69,7 @@ class SeaBirdLog:
     has_temperature = True
 
     def __init__(self, stream: BinaryIO, size: int, name: str) -> None:
-        self._stream, self._name = stream, name
+        self.stream, self._name = stream, name
         self._frames = {frame: _checked(run) for frame, run in _runs(stream, size).items() if run.length}
         self._known_steps: dict[tuple[_Index, FrameLayout], Indices] = {}
         if all(map(is_dark_frame, self._frames)):
@@ -152,8 +152,8 @@ class SeaBirdLog:
     def _bytes(self, index: _Index, numbers: Indices, *, checked: bool = True) -> np.ndarray:
         raw = np.zeros((len(numbers), index.length), np.uint8)
         for row, offset in zip(raw, index.offsets[numbers], strict=True):
-            self._stream.seek(offset)
-            data = self._stream.read(index.length)
+            self.stream.seek(offset)
+            data = self.stream.read(index.length)
             if len(data) < index.length or (checked and not _is_whole(data, 0, index.length)):
                 raise InputError(self._name, "it was rewritten while it was read. Try again.")
             row[:] = np.frombuffer(data, np.uint8)

@@ -36,7 +36,7 @@ def _column_names(line: bytes) -> list[str]:
 
 class TriosLog:
     def __init__(self, stream: BinaryIO, size: int, name: str) -> None:
-        self._stream, self._size, self._name = stream, size, name
+        self.stream, self._size, self._name = stream, size, name
         keys, columns = self._header()
         if keys.get("IDDataTypeSub1", "RAW").upper() != "RAW":
             raise InputError(name, f"its spectra are {keys['IDDataTypeSub1']}. Export the RAW spectra.")
@@ -71,8 +71,8 @@ class TriosLog:
             raise InputError(self._name, f"it has {own} pixels, but its calibration has {pixels}.")
         lines = []
         for offset in self._offsets[self._own(serial)][numbers].tolist():
-            self._stream.seek(offset)
-            lines.append(self._stream.readline(min(_LONGEST_LINE, self._size - offset)))
+            self.stream.seek(offset)
+            lines.append(self.stream.readline(min(_LONGEST_LINE, self._size - offset)))
         rows, is_whole = self._rows(lines)
         if not is_whole.all():
             raise InputError(self._name, "it was rewritten while it was read. Try again.")
@@ -97,8 +97,8 @@ class TriosLog:
 
     def _header(self) -> tuple[dict[str, str], list[str]]:
         keys: dict[str, str] = {}
-        while self._stream.tell() < min(self._size, _LONGEST_LINE):
-            line = self._stream.readline(_LONGEST_LINE)
+        while self.stream.tell() < min(self._size, _LONGEST_LINE):
+            line = self.stream.readline(_LONGEST_LINE)
             if _COLUMNS.search(line) and line.endswith(b"\n"):
                 return keys, _column_names(line)
             if found := _KEY.search(line):
@@ -124,8 +124,8 @@ class TriosLog:
 
     def _blocks(self) -> Iterator[tuple[list[int], list[bytes]]]:
         """The remaining lines that should be scans, with their offsets. The row of NaN numbers the pixels."""
-        starts, lines, offset = [], [], self._stream.tell()
-        while offset < self._size and (line := self._stream.readline(min(_LONGEST_LINE, self._size - offset))):
+        starts, lines, offset = [], [], self.stream.tell()
+        while offset < self._size and (line := self.stream.readline(min(_LONGEST_LINE, self._size - offset))):
             is_header = line[:64].lstrip(b"\xef\xbb\xbf \t").startswith(b"%")
             if is_header or b"=" in line:
                 self._note_later_header(line, offset)

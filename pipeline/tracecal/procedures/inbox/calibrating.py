@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import xxhash
 
 from tracecal.array_types import Array, Times
 from tracecal.errors import InputError
@@ -12,7 +13,7 @@ from tracecal.formats.calibrations.trios import USUALLY_BLACKENED
 from tracecal.formats.logs import Frames
 from tracecal.formats.units import spectral_unit
 from tracecal.procedures.inbox.contents import opened_log
-from tracecal.procedures.inbox.measurements import Exposure, Measurement
+from tracecal.procedures.inbox.measurements import Exposure, Measurement, scan_name
 from tracecal.procedures.inbox.setups import Setup, is_spectral
 from tracecal.procedures.signals.readings import acquisition_settings, darks_of, label_of, readings_of
 from tracecal.procedures.signals.scans import Scan
@@ -183,18 +184,17 @@ def _as_it_is(exposures: Sequence[Exposure]) -> Signal:
 
 def _of_log(measurement: Measurement) -> Iterator[Calibrated]:
     assert measurement.log
-    read = wanted = 0
+    wanted, read = measurement.kept.scans, measurement.kept.usable
     with opened_log(measurement.log) as log:
-        for day, setup in measurement.days:
-            properties, pixels = setup.properties, len(setup.detector.wavelength_nm)
-            serial = properties.serial or setup.settings.instrument.serial
+        for day, setup, inputs in measurement.days:
+            serial, pixels, frame_fields = measurement.sensor_of(setup)
             times = log.times(serial)
             numbers = np.flatnonzero(times.astype("datetime64[D]") == np.datetime64(day))
-            count = max(1, POINTS_AT_A_TIME // pixels)
+            numbers, count = numbers[numbers >= measurement.kept.scans], max(1, POINTS_AT_A_TIME // pixels)
             for start in range(0, len(numbers), count):
-                frames = log.read(serial, numbers[start : start + count], pixels, properties.frame_fields)
+                frames = log.read(serial, numbers[start : start + count], pixels, frame_fields)
                 if len(frames.numbers):
-                    yield _of_frames(measurement.item, setup, frames, times[frames.numbers])
+                    yield _of_frames(measurement.item, setup, frames, times[frames.numbers], inputs)
                 read += len(frames.numbers)
             wanted += len(numbers)
         damaged = log.damaged(serial)
@@ -206,7 +206,7 @@ def _of_log(measurement: Measurement) -> Iterator[Calibrated]:
     measurement.warnings.extend(text for text in texts if text not in measurement.warnings)
 
 
-def _of_frames(item: str, setup: Setup, frames: Frames, times: Times) -> Calibrated:
+def _of_frames(item: str, setup: Setup, frames: Frames, times: Times, inputs: bytes) -> Calibrated:
     detector = setup.detector
     if frames.darks is None or frames.which_dark is None:
         darks = _background(setup, frames.seconds)
@@ -223,8 +223,17 @@ def _of_frames(item: str, setup: Setup, frames: Frames, times: Times) -> Calibra
     log = label_of(item.encode(errors="replace"))
     signal = chain.run((*chain.EACH_EXPOSURE, *chain.IN_USE), readings, detector)
     facts: dict[str, Any] = {"integration_time_s": frames.seconds}
+    facts["scan_revision"] = _scan_revisions(inputs, frames, times, conditions)
     signal = _finish(setup, _labelled(signal, readings, [f"{log}/{number}" for number in numbers]), conditions, facts)
-    return Calibrated(setup, signal, [item] * len(numbers), [f"scan_{n + 1}" for n in numbers], numbers, times, facts)
+    return Calibrated(setup, signal, [item] * len(numbers), list(map(scan_name, numbers)), numbers, times, facts)
+
+
+def _scan_revisions(inputs: bytes, frames: Frames, times: Times, conditions: Conditions) -> list[str]:
+    own = frames.numbers, times.astype(np.int64), frames.seconds, conditions.temperature_c, conditions.direct_fraction
+    darks = (dark[frames.which_dark] for dark in (frames.darks, frames.other_darks) if dark is not None)
+    rows = np.column_stack([frames.counts, *darks, *(column for column in own if column is not None)])
+    # NaN has several spellings in bits.
+    return [xxhash.xxh3_128_hexdigest(inputs + row.tobytes()) for row in np.nan_to_num(rows, nan=-1e9)]
 
 
 def _background(setup: Setup, seconds: Array) -> Darks | None:

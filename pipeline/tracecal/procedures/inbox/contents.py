@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tracecal.array_types import Times
 from tracecal.errors import InputError
 from tracecal.formats import Export
 from tracecal.formats.calibrations.kinds import NAMES, kind_of
@@ -68,16 +69,24 @@ def read_contents(file: File, settings: Settings, kind: Kind) -> tuple[Contents,
     if settings.instrument.inbox.join or settings.instrument.inbox.measures:
         raise InputError(file.path, "it is a log, whose scans each stand alone. Remove join and measures from [inbox].")
     with opened_log(file) as log:
-        times = log.times(settings.instrument.serial)
-        days = times.astype("datetime64[D]")
-        spans = ((own.min().item(), own.max().item()) for own in (times[days == day] for day in np.unique(days)))
-        return file, [Header(a.isoformat(), None, True, b.isoformat(), log.has_temperature) for a, b in spans]
+        return file, log_headers(log.times(settings.instrument.serial), log.has_temperature)
+
+
+def log_headers(times: Times, has_temperature: bool) -> list[Header]:
+    """One for each day."""
+    ordered = np.sort(times)
+    days = np.split(ordered, np.flatnonzero(np.diff(ordered.astype("datetime64[D]"))) + 1)
+    return [
+        Header(own[0].item().isoformat(), None, True, own[-1].item().isoformat(), has_temperature)
+        for own in days
+        if len(own)
+    ]
 
 
 @contextlib.contextmanager
 def opened_log(file: File) -> Iterator[Log]:
     with file.opened() as stream:
-        yield open_log(stream, file.size, file.path)
+        yield open_log(stream, file.size, file.path, file.sha256)
 
 
 def read_scans(file: File, settings: Settings, kind: Kind) -> tuple[list[Scan], list[Header]]:

@@ -1,9 +1,10 @@
 """From the files of a measurement to readings that are ready for the chain, or to the reason why they are not."""
 
 import datetime
+import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from tracecal.array_types import Array
 from tracecal.errors import InputError
 from tracecal.formats.units import RATIO_UNITS
 from tracecal.lab.folder import File
-from tracecal.procedures.inbox import setups
+from tracecal.procedures.inbox import VERSION, setups
 from tracecal.procedures.inbox.companions import Companion
 from tracecal.procedures.inbox.contents import Contents, read_scans
 from tracecal.procedures.inbox.planning import Step, WithDark
@@ -42,6 +43,33 @@ class Exposure(NamedTuple):
     references: tuple[Scan, ...] = ()
 
 
+class Day(NamedTuple):
+    """Of a log."""
+
+    date: datetime.date
+    setup: Setup
+    inputs: bytes
+    """A hash of the files and jobs that its scans depend on, except the log and the conditions."""
+
+
+class Kept(NamedTuple):
+    """The first scans of a log that has grown, whose rows stay."""
+
+    scans: int = 0
+    usable: int = 0
+    """Those of them that have rows."""
+    redone: range = range(0)
+    """The later scans that had rows too."""
+    findings: Any = None
+
+
+NOTHING_KEPT = Kept()
+
+
+def scan_name(number: int) -> str:
+    return f"scan_{number + 1}"
+
+
 @dataclass(frozen=True)
 class Measurement:
     """Either `exposures`, or a `log` with the set-up of each of its `days`."""
@@ -52,11 +80,22 @@ class Measurement:
     exposures: Sequence[Exposure] = ()
     is_joined: bool = False
     log: File | None = None
-    days: Sequence[tuple[datetime.date, Setup]] = ()
+    days: Sequence[Day] = ()
+    kept: Kept = NOTHING_KEPT
+
+    @staticmethod
+    def sensor_of(setup: Setup) -> tuple[str | None, int, tuple[int, ...]]:
+        """What a log is asked for: the serial number, the number of pixels, and the layout of a frame."""
+        own = setup.properties
+        return (
+            own.serial or setup.settings.instrument.serial,
+            len(setup.detector.wavelength_nm),
+            tuple(own.frame_fields),
+        )
 
     @property
     def job(self) -> str | None:
-        return (self.exposures[0].setup if self.exposures else self.days[0][1]).job
+        return (self.exposures[0].setup if self.exposures else self.days[0].setup).job
 
 
 class Preparer:
@@ -147,10 +186,10 @@ class Preparer:
             if not (calibration.units.per_second and calibration.properties.indicated_nm):
                 cause = f"it holds raw counts by pixel, and {calibration.job} is no calibration of an array in counts."
                 raise InputError(file.path, cause)
-            days.append(
-                (step.measured_at.date(), self._setup(step, np.array(calibration.properties.indicated_nm), file.path))
-            )
-        warnings = [text for _, setup in days for text in setup.warnings]
+            setup = self._setup(step, np.array(calibration.properties.indicated_nm), file.path)
+            inputs = repr((VERSION, sorted([*self._settings.inputs.items(), *step.inputs()])))
+            days.append(Day(step.measured_at.date(), setup, hashlib.sha256(inputs.encode()).digest()))
+        warnings = [text for day in days for text in day.setup.warnings]
         # Two bytes of a log, at the least, make one row.
         return Measurement(file.path, file.size // 2, list(dict.fromkeys(warnings)), log=file, days=days)
 

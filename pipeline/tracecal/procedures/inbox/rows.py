@@ -29,7 +29,8 @@ class Findings:
     """A measurement's scans that have the same finding share a line."""
 
     def __init__(self) -> None:
-        self._found: dict[str, dict[tuple[str, str], tuple[int, str, str, int]]] = {}
+        self._found: dict[str, dict[tuple[str, str], tuple[tuple[int, str, str], list[int]]]] = {}
+        """By item, kind and code: the first scan's number, name and text, and the numbers of all."""
         self.left_out: dict[str, None] = {}
         """What the uncertainty of any of the scans lacks."""
 
@@ -37,19 +38,40 @@ class Findings:
         self.left_out |= dict.fromkeys(_left_out(scans))
         for row, kind, text, code in findings:
             kinds = self._found.setdefault(scans.items[row], {})
-            own, earlier = (scans.numbers[row], scans.names[row], text), kinds.get((kind, code))
-            kinds[kind, code] = (*min(own, earlier[:3]), earlier[3] + 1) if earlier else (*own, 1)
+            own = scans.numbers[row], scans.names[row], text
+            first, numbers = kinds.get((kind, code), (own, []))
+            numbers.append(own[0])
+            kinds[kind, code] = min(own, first), numbers
+
+    def stored(self, item: str) -> Any:
+        """As a JSON value, with the scans' numbers as runs."""
+        rows = []
+        for key, (first, numbers) in self._found.get(item, {}).items():
+            ordered = np.sort(numbers)
+            runs = np.split(ordered, np.flatnonzero(np.diff(ordered) != 1) + 1)
+            rows.append([key, first, [[int(run[0]), int(run[-1]) + 1] for run in runs]])
+        return rows
+
+    def take_over(self, measurement: Measurement) -> None:
+        """Those of the scans that a log keeps."""
+        for key, first, runs in measurement.kept.findings or ():
+            if numbers := [
+                number for start, stop in runs for number in range(start, min(stop, measurement.kept.scans))
+            ]:
+                self._found.setdefault(measurement.item, {})[key[0], key[1]] = (first[0], first[1], first[2]), numbers
 
     def of(self, measurement: Measurement) -> list[str]:
         lines = list(measurement.warnings)
-        for _, (_, scan, text, count) in sorted(self._found.get(measurement.item, {}).items()):
-            which = scan if count == 1 else f"{scan} and {count - 1} more"
+        for _, ((_, scan, text), numbers) in sorted(self._found.get(measurement.item, {}).items()):
+            which = scan if len(numbers) == 1 else f"{scan} and {len(numbers) - 1} more"
             lines.append(text if measurement.is_joined or len(measurement.exposures) == 1 else f"{which}: {text}")
         return lines
 
 
 def rows_of(measurements: Sequence[Measurement], findings: Findings) -> Rows:
     """The rows of each table, in parts. `findings` is whole after the last."""
+    for measurement in measurements:
+        findings.take_over(measurement)
     for scans in calibrate(measurements):
         setup, signal, count = scans.setup, scans.signal, len(scans.items)
         batch = signal.times(setup.factor) if setup.factor else Batch(signal.values, signal.errors)
@@ -74,14 +96,25 @@ def rows_of(measurements: Sequence[Measurement], findings: Findings) -> Rows:
         impossible = () if setup.is_finished else below_zero(spectra, spread, signal, [*integrals, *derived])
         findings.add(scans, [*signal.findings, *impossible])
         yield SPECTRA.name, SPECTRA.rows(**spectrum_columns(names, spectra, spread))
-        for own in integrals:
-            columns = value_columns(own, spectra)
-            yield INTEGRALS.name, INTEGRALS.rows(**names, band=own.quantity.name, **columns)
-        for own in derived:
-            columns = value_columns(own, spectra, "assumed_u", "correlation")
-            yield DERIVED.name, DERIVED.rows(**names, name=own.quantity.name, **columns)
+        if integrals:
+            parts = [
+                INTEGRALS.rows(**names, band=own.quantity.name, **value_columns(own, spectra)) for own in integrals
+            ]
+            yield INTEGRALS.name, _by_scan(parts)
+        if derived:
+            more = "assumed_u", "correlation"
+            parts = [
+                DERIVED.rows(**names, name=own.quantity.name, **value_columns(own, spectra, *more)) for own in derived
+            ]
+            yield DERIVED.name, _by_scan(parts)
         yield SCANS.name, _scans(scans, names)
         yield SPECTRA_STRUCTURE.name, structure.rows_of(setup, signal, names["item"], names["scan"])
+
+
+def _by_scan(parts: Sequence[pa.Table]) -> pa.Table:
+    """So that the order of the rows does not depend on which scans were calibrated together."""
+    rows = pa.concat_tables(parts)
+    return rows.take(np.arange(len(rows)).reshape(len(parts), -1).T.ravel())
 
 
 def spectrum_columns(names: Mapping[str, pa.Array], spectra: Spectra, spread: Spread) -> dict[str, Any]:
@@ -97,9 +130,18 @@ def spectrum_columns(names: Mapping[str, pa.Array], spectra: Spectra, spread: Sp
         "wavelength_nm": pa.array(np.tile(spectra.wavelength_nm, count)),
         "value": column(spectra.batch.values),
         "unit": repeated(pa.array([UNITS[spectra.quantity]]), count * points),
-        **{name: column(getattr(spread, name)) if spectra.has_uncertainty else None for name in _UNCERTAINTIES},
+        **{
+            name: column(_shortened(getattr(spread, name))) if spectra.has_uncertainty else None
+            for name in _UNCERTAINTIES
+        },
         "flag": flag_column(spectra.flags.ravel()),
     }
+
+
+def _shortened(u: Array) -> Array:
+    """To 25 bits, which are 7.5 digits. The column then takes half the room."""
+    dropped = np.uint64(28)
+    return ((u.astype(np.float64).view(np.uint64) + np.uint64(2**27)) >> dropped << dropped).view(np.float64)
 
 
 def value_columns(found: Evaluated, spectra: Spectra, *more: str) -> dict[str, Any]:

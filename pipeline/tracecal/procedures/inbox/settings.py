@@ -76,9 +76,16 @@ class Settings:
 
     @property
     def context(self) -> dict[str, str]:
-        """The hashes of all that any measurement may depend on."""
-        files = self.conditions_file, *(file for panel in self.panels for file in panel.files)
-        return self.inputs | {file.path: file.sha256 for file in files if file}
+        """The hashes of all that any measurement may depend on, except the conditions."""
+        return self.inputs | {file.path: file.sha256 for panel in self.panels for file in panel.files}
+
+    def conditions_by_day(self) -> dict[str, str]:
+        """Hashes by day and column of the conditions that scans get. What holds for all days is under ""."""
+        if isinstance(self._conditions, InputError):
+            return {"": str(self._conditions)}
+        used = {name: self._conditions[name] for name in ("temperature_c", "direct_fraction") if self._conditions}
+        days = {f"{day} {name}": own for name, series in used.items() for day, own in series.by_day().items()}
+        return days | {"": repr([(series.utc_offset_h, len(series.values) > 0) for series in used.values()])}
 
     @cached_property
     def roles(self) -> dict[str, str]:

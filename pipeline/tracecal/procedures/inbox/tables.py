@@ -92,6 +92,7 @@ SCANS = TableSpec(
         Column("shift_nm", NUMBER, "In sunlight: how much too long the wavelengths are, by the sun's own lines"),
         Column("shift_u_nm", NUMBER, "The standard uncertainty of that shift"),
         Column("splice_step", NUMBER, "The largest relative step where two detectors meet, before any matching"),
+        Column("scan_revision", TEXT, "In a log: a hash of this scan's own inputs, which stays as the log grows"),
     ),
 )
 

@@ -16,7 +16,7 @@ from tracecal.formats.calibrations.conditions import read_conditions
 from tracecal.lab.folder import Folder
 from tracecal.lab.seabass import SeaBassOptions
 from tracecal.reports.destination import drafted
-from tracecal.reports.export.selection import EXPORTED, Selection
+from tracecal.reports.export.selection import Selection
 from tracecal.store.layout import file_name
 from tracecal.version import VERSION
 
@@ -59,7 +59,7 @@ def write_seabass(selection: Selection, lab: Folder, options: SeaBassOptions, to
 def _table(selection: Selection) -> str:
     if len(selection.tables) > 1 or set(selection.tables) - {SPECTRA, PRODUCTS}:
         raise TracecalError(f"a SeaBASS file holds {SPECTRA} or {PRODUCTS}. Name one of them.")
-    is_of_scans = selection.instrument or selection.scan or PRODUCTS not in EXPORTED
+    is_of_scans = selection.instrument or selection.scan
     return selection.first_with_rows(selection.tables or ([SPECTRA] if is_of_scans else [PRODUCTS, SPECTRA]))
 
 

@@ -2,14 +2,15 @@
 
 import functools
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pyarrow as pa
 
 from tracecal.errors import InputError
 from tracecal.lab.folder import File
 from tracecal.procedures.inbox.companions import Companion
-from tracecal.procedures.inbox.measurements import Measurement, Preparer
+from tracecal.procedures.inbox.growth import Checkpoint, GrowingLog
+from tracecal.procedures.inbox.measurements import Measurement, Preparer, scan_name
 from tracecal.procedures.inbox.planning import Inbox, Recipe
 from tracecal.procedures.inbox.rows import Findings, rows_of
 from tracecal.procedures.signals.calibration import Calibration
@@ -25,6 +26,10 @@ from tracecal.store.records import AGAIN, UNSEEN, Record, Shard
 from tracecal.store.transaction import Staged
 
 
+def checkpoint_name(item: str) -> str:
+    return f"log/{item}"
+
+
 class _CalibrationError(Exception):
     """Tells a fault in the arithmetic of some item from one in writing the rows."""
 
@@ -36,6 +41,8 @@ class _Ready:
     record: Record
     recipe: Recipe
     measurement: Measurement
+    checkpoint: Checkpoint | None = None
+    """Of a log."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +59,8 @@ class BatchWork:
     """The files to which this batch may add."""
     joined: Mapping[str, Sequence[str]]
     """The exports of those measurements that are not one file."""
+    checkpoints: Mapping[str, Checkpoint | None]
+    """Of the logs among them, by `checkpoint_name`."""
 
     @property
     def title(self) -> str:
@@ -84,6 +93,14 @@ class BatchWork:
                 coming = {item: one for item, one in coming.items() if self._works_alone(done, item, one)}
                 moves |= self._rewrite(done, file, coming, leaving)
         done.changes = [change_of(i, self.old.get(i), new, moves.get(i, ())) for i, new in done.records.items()]
+        grown = {item for item, one in ready.items() if one.measurement.kept.scans and item not in moves}
+        done.changes = [
+            replace(own, change="new", cause="it has new scans")
+            if own.item in grown and own.change == "changed"
+            else own
+            for own in done.changes
+        ]
+        done.notes |= {name: None for name in map(checkpoint_name, self.removed) if name in self.checkpoints}
         return done
 
     def _read_all(self, done: Done) -> dict[str, _Ready]:
@@ -111,13 +128,23 @@ class BatchWork:
                 measurement = preparer.prepare(
                     path, [(files[own].sha256, contents[own]) for own in files], recipe.steps
                 )
-                ready[path] = _Ready(self._record(measurement, revision, recipe, old), recipe, measurement)
+                record, checkpoint = self._record(measurement, revision, recipe, old), None
+                if measurement.log:
+                    log = GrowingLog(self.inbox, measurement)
+                    measurement = log.continued(self.checkpoints.get(checkpoint_name(path)), self._intact_revision(old))
+                    checkpoint = log.checkpoint(revision)
+                ready[path] = _Ready(record, recipe, measurement, checkpoint)
             except ChangingError:
                 self._let_wait(done, path)
             except Exception as error:
                 message, lasting = explain(error, path, done)
                 done.records[path] = self._failed(path, (revision or digest(message)) if lasting else AGAIN, message)
         return ready
+
+    def _intact_revision(self, old: Record | None) -> str | None:
+        if old and old.attempt != AGAIN and all(f"{table}/{old.file}" in self.site.checksums for table in old.tables):
+            return old.revision
+        return None
 
     def _let_wait(self, done: Done, item: str) -> None:
         done.waiting.append(item)
@@ -131,26 +158,28 @@ class BatchWork:
         revisions = {item: one.record.attempt for item, one in coming.items()}
         going = (item for item in (*coming, *sorted(leaving)) if item in self.old and self.old[item].file)
         replaced = {item: str(self.old[item].revision) for item in going}
-        findings: dict[str, Sequence[str]] = {}
-        new = rewrite(self.site, file, replaced, revisions, self._rows(coming, findings))
+        kept = {item: one.measurement.kept for item, one in coming.items() if one.measurement.kept.scans}
+        findings, redone_scans = Findings(), {item: list(map(scan_name, own.redone)) for item, own in kept.items()}
+        new = rewrite(self.site, file, replaced, revisions, self._rows(coming, findings), redone_scans)
         done.staged.add(new.staged)
         done.retired += new.retired
         for item, one in coming.items():
-            found = "\n".join(findings.get(item, ())) or None
-            record = one.record._replace(file=file, tables=sorted(new.tables[item]), findings=found)
+            found = "\n".join(findings.of(one.measurement)) or None
+            tables = new.tables[item].union(self.old[item].tables if item in kept else ())
+            record = one.record._replace(file=file, tables=sorted(tables), findings=found)
+            if one.checkpoint:
+                done.notes[checkpoint_name(item)] = {**one.checkpoint, "findings": findings.stored(item)}
             done.records[item] = record.with_warnings(one.recipe.warnings)
         return new.moves
 
-    def _rows(self, ready: Mapping[str, _Ready], findings: dict[str, Sequence[str]]) -> Iterator[tuple[str, pa.Table]]:
-        """The rows of all together. With the last, `findings` is filled in."""
+    def _rows(self, ready: Mapping[str, _Ready], found: Findings) -> Iterator[tuple[str, pa.Table]]:
+        """The rows of all together. With the last, `found` is filled in."""
         if not ready:
             return
-        found = Findings()
         try:
             yield from rows_of([one.measurement for one in ready.values()], found)
         except Exception as error:
             raise _CalibrationError from error
-        findings |= {item: found.of(one.measurement) for item, one in ready.items()}
         yield INPUTS.name, self._inputs(ready)
 
     def _works_alone(self, done: Done, item: str, ready: _Ready) -> bool:

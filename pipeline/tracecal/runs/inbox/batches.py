@@ -8,7 +8,7 @@ from tracecal.errors import InputError
 from tracecal.procedures.inbox.planning import Inbox
 from tracecal.procedures.signals.tables import FACTORS_STRUCTURE
 from tracecal.runs.inbox import shards
-from tracecal.runs.inbox.batch_work import BatchWork
+from tracecal.runs.inbox.batch_work import BatchWork, checkpoint_name
 from tracecal.runs.inbox.plan import Due
 from tracecal.runs.tables import MEASUREMENT_TABLES
 from tracecal.runs.work import Site
@@ -57,4 +57,5 @@ def works_for(
         removed = {due.item for due in batch if due.action == "remove"}
         own_site = replace(site, checksums={path: file.checksum for path, file in stored.items()})
         joined, old = {due.item: due.joined for due in batch if due.joined}, ledger.records(items)
-        yield BatchWork(own_site, instrument, inbox, items, removed, old, calibrations, open_shards, joined)
+        notes = ledger.notes([checkpoint_name(due.item) for due in batch if due.file])
+        yield BatchWork(own_site, instrument, inbox, items, removed, old, calibrations, open_shards, joined, notes)

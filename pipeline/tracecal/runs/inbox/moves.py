@@ -19,22 +19,22 @@ Spectrum = tuple[Array, Array, Array]
 
 
 def moves_between(
-    spec: TableSpec, before: TableFile | None, after: TableFile | None, items: Sequence[str]
+    spec: TableSpec, before: TableFile | None, after: TableFile | None, items: Sequence[str], alike: int = 0
 ) -> Iterator[tuple[str, Move]]:
-    """For each of the items that moved in this table, its largest move."""
+    """For each of the items that moved in this table, its largest move. The first `alike` chunks are the same."""
     with contextlib.ExitStack() as stack:
         old, new = (stack.enter_context(file.opened()) if file else None for file in (before, after))
-        yield from (_spectra_moves if spec.packed else _row_moves)(spec, old, new, items)
+        yield from _spectra_moves(spec, old, new, items, alike) if spec.packed else _row_moves(spec, old, new, items)
 
 
 class _Spectra:
     """Where each scan of a file lies. Only the chunks last used are in memory, however long the file is."""
 
-    def __init__(self, spec: TableSpec, file: OpenFile | None) -> None:
+    def __init__(self, spec: TableSpec, file: OpenFile | None, first: int) -> None:
         self.places: dict[str, dict[str, list[tuple[int, int, int]]]] = {}
         """By item and scan: the chunk, and the bounds, of each stretch of its rows."""
         self._spec, self._file, self._numbers = spec, file, functools.lru_cache(2)(self._read_numbers)
-        for index in range(file.chunk_count) if file else ():
+        for index in range(first, file.chunk_count) if file else ():
             assert file
             item, scan = (c.unify_dictionaries().combine_chunks() for c in file.chunk(index, ["item", "scan"]).columns)
             steps = np.diff(item.indices.to_numpy(), prepend=-1) | np.diff(scan.indices.to_numpy(), prepend=-1)
@@ -59,9 +59,9 @@ class _Spectra:
 
 
 def _spectra_moves(
-    spec: TableSpec, old: OpenFile | None, new: OpenFile | None, items: Sequence[str]
+    spec: TableSpec, old: OpenFile | None, new: OpenFile | None, items: Sequence[str], alike: int
 ) -> Iterator[tuple[str, Move]]:
-    earlier, later, wanted = _Spectra(spec, old), _Spectra(spec, new), set(items)
+    earlier, later, wanted = _Spectra(spec, old, alike), _Spectra(spec, new, alike), set(items)
     for item in (item for item in later.places | earlier.places if item in wanted):
         had, has = earlier.places.get(item, {}), later.places.get(item, {})
         unpaired, largest = (scan for scan in has if scan not in had), None

@@ -5,6 +5,7 @@ inbox's companions, such as darks. While those are as the last whole run left th
 are looked at. A file whose status is as it was is never read.
 """
 
+import datetime
 import itertools
 import sys
 from collections import defaultdict
@@ -36,6 +37,8 @@ INBOX_MISSING = (
 )
 MOST_REMOVED_UNASKED = 20
 AT_A_TIME = 2000
+_CONDITIONS_REACH = datetime.timedelta(days=2)
+"""A row holds for a day at most, and its clock may be in another zone."""
 
 
 class Due(NamedTuple):
@@ -135,14 +138,17 @@ class InstrumentPlan:
             return
         paths = {*self._changed, *self._gone, *ledger.unsettled(self.name)}
         paths |= {item for item, record in self._lab.incomplete.items() if self._is_own(record)}
-        self.context, noted = [self._settings_and_jobs(), []], ledger.note(self.note)
+        noted = [*(ledger.note(self.note) or ()), None, None, None][:3]
+        self.context = [self._settings_and_jobs(), [], self._conditions(noted[2])]
         if not paths and noted == self.context:
             return
         inbox = self.inbox
         self.context[1] = self.notices = sorted(inbox.unreadable.values()) if isinstance(inbox, Inbox) else []
-        if noted != self.context:
+        spans = _changed_spans(noted[2], self.context[2])
+        if noted[:2] != self.context[:2] or spans is None:
             paths |= {*self._files, *ledger.measurements(self.name)}
-        elif isinstance(inbox, Inbox) and self._changed_companions:
+        paths.update(item for span in spans or () for item in ledger.measurements(self.name, span))
+        if isinstance(inbox, Inbox) and self._changed_companions:
             first, last = inbox.days_affected(self._changed_companions)
             paths.update(ledger.measurements(self.name, (first.isoformat(), last.isoformat())))
         if isinstance(inbox, Inbox) and inbox.settings.instrument.inbox.join:
@@ -179,6 +185,13 @@ class InstrumentPlan:
             return Settings.read(self._lab.folder, self.name) if self.name else InputError("inbox", STRAY_FILE)
         except InputError as error:
             return error
+
+    def _conditions(self, noted: Any) -> Any:
+        """The hash of the table of conditions, and those of its days. A table that is as it was is not read."""
+        if isinstance(self._settings, InputError) or not (file := self._settings.conditions_file):
+            return None
+        whole = digest(RELEASE, file.sha256, self._settings.file.sha256)
+        return noted if noted and noted[0] == whole else [whole, self._settings.conditions_by_day()]
 
     def _settings_and_jobs(self) -> str:
         if isinstance(self._settings, InputError):
@@ -326,6 +339,17 @@ def _doing(path: str, record: Record, inputs: dict[str, str]) -> tuple[Literal["
 
 def _failing(path: str, problem: str, record: Record | None) -> tuple[Literal["fail"], str] | None:
     return None if record and record.attempt == digest(problem) else ("fail", problem.removeprefix(f"{path}: "))
+
+
+def _changed_spans(before: Any, after: Any) -> list[tuple[str, str]] | None:
+    """The first and last days of the measurements that may get other conditions. None: any may."""
+    if not (before and after) or before[1][""] != after[1][""]:
+        return [] if before == after else None
+    spans: list[tuple[str, str]] = []
+    for day in sorted({key[:10] for key, _ in before[1].items() ^ after[1].items()}):
+        first, last = (str(datetime.date.fromisoformat(day) + sign * _CONDITIONS_REACH) for sign in (-1, 1))
+        spans.append((spans.pop()[0] if spans and first <= spans[-1][1] else first, last))
+    return spans
 
 
 def _folders(path: str) -> list[str]:

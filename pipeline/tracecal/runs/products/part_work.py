@@ -153,7 +153,12 @@ class PartWork:
         """By their window's number, or their group's name."""
         definition, groups = self.definition, dict[Any, list[_Scan]]()
         for file in files:
-            table = self.site.file(SCANS, file).read(["measured_at", "item", "revision", "job", "next_job"])
+            table = self.site.file(SCANS, file).read(
+                ["measured_at", "item", "revision", "job", "next_job", "scan_revision"]
+            )
+            # A log's own revision changes whenever it grows.
+            revisions = pc.coalesce(table["scan_revision"], table["revision"])
+            table = table.set_column(2, "revision", revisions).drop_columns("scan_revision")
             if definition.product.every:
                 windows = definition.windows_at(table["measured_at"].to_numpy())
                 rows = np.flatnonzero(definition.parts_of_windows(windows) == int(part.name))
