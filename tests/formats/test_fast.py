@@ -2,13 +2,17 @@
 
 import random
 import sys
+from dataclasses import asdict
 from decimal import Decimal
 
 import numpy as np
 import pyarrow as pa
 import pytest
 
-from tracecal.formats import Dialect
+from formats.outcomes import damaged
+from tracecal.errors import InputError
+from tracecal.formats import Dialect, read_export
+from tracecal.formats.plain import repeated
 from tracecal.formats.source import SourceText
 from tracecal.formats.tables.fast import clean_numbers
 from tracecal.formats.tables.grid import Layout, read_grid
@@ -69,3 +73,30 @@ def test_whatever_the_short_cut_accepts_the_careful_path_reads_alike():
             assert clean[0].tobytes() == careful.tobytes(), source
             accepted += 1
     assert accepted > 1000
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+def test_a_file_like_an_earlier_one_reads_as_it_would_alone(line_end, monkeypatch):
+    def outcome(data):
+        try:
+            return asdict(read_export(data, "a.csv"))
+        except InputError as error:
+            return str(error)
+
+    rng, rows = random.Random(1), "".join(f"{400 + n / 4},{n * 7.5 - 20}\n" for n in range(30))
+    first = f"# date: 2026-02-01T10:00:00\n# integration_time_s: 0.1\nnm,counts\n{rows}".replace(
+        "\n", line_end
+    ).encode()
+    second = first.replace(b"01T10", b"28T23").replace(b",10.0", b",1.5e3")
+    others = [
+        second.replace(b"-02-28", b"-02-30"),
+        second.replace(b"1.5e3", b"-9999"),
+        second.replace(b"401.0", b"401.1"),
+    ]
+    for data in (second, *others, *(damaged(second, rng) for _ in range(400))):
+        monkeypatch.setattr(repeated, "_known", {})
+        alone = outcome(data)
+        outcome(first)
+        np.testing.assert_equal(outcome(data), alone)
+    if sys.modules.get("pyarrow"):
+        assert repeated.like_an_earlier_one(second, Dialect()).spectra[0].values[4] == 1500

@@ -128,7 +128,7 @@ def test_several_stages_give_the_same_results(small, monkeypatch, tmp_path):
 
 def test_a_long_item_is_written_retired_and_compared_without_being_held_in_memory(small, monkeypatch):
     """The stream stands in for a log: the export's one spectrum, again and again."""
-    calibrate, copies, per_chunk, peaks = batch_work.calibrate, 20_000, 100, []
+    calibrate, copies, per_chunk, peaks = batch_work.rows_of, 20_000, 100, []
 
     def chunks(one):
         many = one.take(np.tile(np.arange(len(one)), per_chunk))
@@ -145,7 +145,7 @@ def test_a_long_item_is_written_retired_and_compared_without_being_held_in_memor
     def watched(function):
         return lambda *given: peaks.append(pa.total_allocated_bytes()) or function(*given)
 
-    monkeypatch.setattr(batch_work, "calibrate", as_a_log)
+    monkeypatch.setattr(batch_work, "rows_of", as_a_log)
     monkeypatch.setattr(writer, "ROWS_PER_GROUP", 2**12)
     monkeypatch.setattr(writer.TableWriter, "add", watched(writer.TableWriter.add))
     monkeypatch.setattr(parquet.OpenFile, "chunk", watched(parquet.OpenFile.chunk))

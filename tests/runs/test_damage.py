@@ -112,7 +112,7 @@ def test_a_lost_or_damaged_ledger_is_rebuilt_and_nothing_is_redone(busy, harm):
     assert contents(busy.root / "results/history/spectra") == history
     assert tracecal.certificate(busy.root, "first").number == number
     busy.certificate(error=0.02)
-    assert run(busy) == (3, 3, 1, 0)
+    assert run(busy) == (5, 1, 1, 0)
     assert tracecal.open_results(busy.root).diff().run.unique().tolist() == [4]
 
 

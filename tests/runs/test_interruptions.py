@@ -80,7 +80,7 @@ def corrected(lab, tmp_path):
 
 def assert_each_item_once_and_whole(results, old, new):
     for name, frame in snapshot(results).items():
-        owner = "item" if "item" in frame else "job"
+        owner = next(column for column in ("item", "job", "product") if column in frame)
         assert set(old[name][owner]) & set(new[name][owner]) <= set(frame[owner])
         for item, found in frame.groupby(owner):
             versions = (table[table[owner] == item].reset_index(drop=True) for table in (old[name], new[name]))
@@ -171,10 +171,10 @@ def test_a_file_that_the_system_would_not_give_is_tried_again(lab, monkeypatch):
 
 def test_results_in_a_newer_format_are_refused_and_left_untouched(lab, corrected):
     with contextlib.closing(sqlite3.connect(lab.root / "results/_tracecal/ledger.sqlite")) as ledger:
-        ledger.execute("PRAGMA user_version = 3")
+        ledger.execute("PRAGMA user_version = 99")
     before = {path: path.read_bytes() for path in (lab.root / "results").rglob("*") if path.is_file()}
     for call in (tracecal.run, tracecal.status, tracecal.open_results):
-        with pytest.raises(tracecal.InputError, match="format version 3"):
+        with pytest.raises(tracecal.InputError, match="format version 99"):
             call(lab.root)
     assert {path: path.read_bytes() for path in (lab.root / "results").rglob("*") if path.is_file()} == before
 

@@ -29,7 +29,7 @@ def test_touching_or_moving_the_lab_redoes_nothing(busy, tmp_path):
 @pytest.mark.parametrize(
     ("path", "old", "new", "counts"),
     [
-        ("standards/FEL/A.csv", ",1\n", ",2\n", (3, 3, 0, 0)),
+        ("standards/FEL/A.csv", ",1\n", ",2\n", (5, 1, 0, 0)),  # Later measurements take their drift from its job.
         ("jobs/second/job.toml", "23.0", "24.0", (3, 3, 0, 0)),
         ("instruments/array.toml", "0.1", "0.2", (6, 0, 0, 0)),
         ("inbox/array/02-01.csv", "T12", "T13", (1, 5, 0, 0)),
@@ -46,24 +46,29 @@ def test_an_edit_that_keeps_size_and_time_redoes_just_what_depends_on_it(busy, p
 
 def test_a_late_calibration_takes_over_the_measurements_after_it(busy):
     busy.job("late", "2026-02-02")
-    assert set(tracecal.status(busy.root)["item"]) == {"late", "inbox/array/02-02.csv"}
-    assert run(busy) == (2, 5, 0, 0)
+    assert set(tracecal.status(busy.root)["item"]) == {
+        "late",
+        *(f"inbox/array/{day}.csv" for day in ("02-02", "04-01", "04-02")),
+    }
+    assert run(busy) == (4, 3, 0, 0)
+    assert rows(busy, "scans").sort_values("item").job.tolist() == ["first", "late", "second", "second"]
 
 
 def test_a_corrected_certificate_shows_in_the_diff_and_the_old_results_are_kept(busy):
     old = rows(busy, "factors", job="first")
     busy.certificate("A2", "2026-09-01", error=0.02, keys='replaces = "A"')
-    assert run(busy) == (3, 3, 0, 0)
+    assert run(busy) == (5, 1, 0, 0)
     assert run(busy) == (0, 6, 0, 0)
     results = tracecal.open_results(busy.root)
     changes = results.diff()
+    redone, changes = set(changes["item"]), changes[changes.relative.abs() > 1e-9]
     assert set(changes["item"]) == {"first", "inbox/array/02-01.csv", "inbox/array/02-02.csv"}
     # The certificates are printed to eight digits.
     assert changes.relative.tolist() == pytest.approx([0.02] * len(changes), abs=1e-7)
     assert changes.against_u.tolist() == pytest.approx([2] * len(changes), rel=0.01)
     assert "standards/FEL/A2.toml is used now" in changes.cause[0]
     pd.testing.assert_frame_equal(rows(busy, "history/factors"), old)
-    assert set(rows(busy, "history/spectra")["item"]) == set(changes["item"]) - {"first"}
+    assert set(rows(busy, "history/spectra")["item"]) == redone - {"first"}
 
 
 def test_removed_items_leave_the_tables_and_stay_in_the_history(busy):
@@ -100,7 +105,7 @@ def test_deleted_results_come_back_without_doubles(busy, lost):
 def test_the_trace_leads_to_the_raw_files_by_their_hashes(busy):
     files = tracecal.open_results(busy.root).trace("04-01.csv")
     assert {"inbox/array/04-01.csv", "jobs/second/lamp.csv", "standards/FEL/B.csv"} <= set(files.path)
-    assert not files.path.str.contains("first|/A\\.").any()
+    assert not tracecal.open_results(busy.root).trace("02-01.csv").path.str.contains("second|/B\\.").any()
     assert files.sha256.tolist() == [hashlib.sha256((busy.root / path).read_bytes()).hexdigest() for path in files.path]
 
 

@@ -68,7 +68,7 @@ def test_no_file_is_open_when_a_run_replaces_or_deletes_it(busy, monkeypatch):
     (busy.root / "results/_tracecal/ledger.sqlite").write_bytes(b"damaged" * 999)
     monkeypatch.setattr(os, "replace", checked(os.replace))
     monkeypatch.setattr(os, "unlink", checked(os.unlink))
-    assert run(busy) == (3, 3, 0, 0)
+    assert run(busy) == (5, 1, 0, 0)
     assert changed
 
 
@@ -116,5 +116,5 @@ def test_a_run_needs_no_hard_links(busy, monkeypatch):
     old = rows(busy, "factors", job="first")
     busy.certificate(error=0.02)
     monkeypatch.setattr(transaction.os, "link", no_links)
-    assert run(busy) == (3, 3, 0, 0)
+    assert run(busy) == (5, 1, 0, 0)
     assert rows(busy, "history/factors").equals(old)

@@ -34,6 +34,7 @@ from tracecal.formats.instruments import (
 from tracecal.formats.limits import check_bytes
 from tracecal.formats.logs import is_log
 from tracecal.formats.plain import reader as plain
+from tracecal.formats.plain import repeated
 from tracecal.formats.plugins import registered
 from tracecal.formats.source import SourceText, open_source
 
@@ -80,6 +81,8 @@ def read_export(data: bytes, name: str, dialect: Dialect = UNSTATED) -> Export:
     >>> read_export(b"wavelength_nm,counts\\n400,12\\n410,15\\n420,13\\n", "typed.csv").spectra[0].values
     """
     check_bytes(name, len(data))
+    if export := repeated.like_an_earlier_one(data, dialect):
+        return export
     for kind, binary in BINARY_FORMATS.items():
         if binary.recognises(data):
             return binary.read(Binary(name, kind, data, dialect))
@@ -101,7 +104,11 @@ def read_export(data: bytes, name: str, dialect: Dialect = UNSTATED) -> Export:
         raise source.error(f"it is {NAMES[calibration]}, and no spectrum. {remedy}")
     if claims:
         return FORMATS[claims[0]].read(source)
-    return _by_other_package(data, name, dialect, source) or plain.read(source)
+    if foreign := _by_other_package(data, name, dialect, source):
+        return foreign
+    export = plain.read(source)
+    repeated.remember(data, dialect, export)
+    return export
 
 
 def _by_other_package(data: bytes, name: str, dialect: Dialect, source: SourceText | None) -> Export | None:

@@ -85,6 +85,7 @@ def normalise_unit(text: str) -> str:
     return next((name for name, pattern in _NAMED.items() if re.fullmatch(pattern, plain)), text.strip())
 
 
+@lru_cache(maxsize=256)
 def ratio_named(text: str) -> str | None:
     """A word such as "Abs" gives no unit, but shows that the values are a ratio."""
     return next((unit for unit, pattern in _QUANTITIES.items() if re.fullmatch(pattern, text.strip().lower())), None)
