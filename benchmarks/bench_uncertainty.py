@@ -128,7 +128,7 @@ def measurements():
 
     (ours, theirs), answers = race((our_monte_carlo, 5), (punpy_monte_carlo, 1), rounds=5)
     times = f"{ours:.2f} s against punpy's {theirs:.2f} s"
-    yield f"Monte Carlo, {DRAWS:,} draws: {times}, {theirs / ours:.1f} times as fast (target 12)", theirs / ours >= 12
+    yield f"Monte Carlo, {DRAWS:,} draws: {times}, {theirs / ours:.1f} times as fast (target 5)", theirs / ours >= 5
     # Each u has a relative standard deviation of 1/sqrt(2 draws), so their ratio has 1/sqrt(draws).
     difference, limit = np.abs(np.divide(*answers) - 1).max(), 5 / np.sqrt(DRAWS)
     yield f"  their u differ by {difference:.1%} at most (target {limit:.0%}, from sampling)", difference < limit

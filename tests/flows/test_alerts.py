@@ -10,6 +10,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
+import tracecal
 from tracecal_flows import cli
 from tracecal_flows.orchestration import watchdog
 from tracecal_flows.orchestration.serving import Schedule
@@ -116,6 +117,17 @@ def test_what_falls_due_is_told_and_again_when_it_is_overdue(lab, told):
         lab.job(date=str(datetime.date.today() - datetime.timedelta(days=days)))
         assert f"{word} the calibration of array" in told()
         assert told() == ""
+
+
+def test_a_certificate_whose_results_moved_is_told_until_it_is_replaced(lab, told):
+    (job,) = (path.name for path in (lab.root / "jobs").iterdir())
+    number = tracecal.certificate(lab.root, job).number
+    assert told() == ""
+    lab.certificate(error=0.02)
+    assert f"Moved: certificate {number}" in told()
+    assert told() == ""
+    tracecal.certificate(lab.root, job, reissue="The certificate of the lamp was corrected.")
+    assert "is replaced" in told()
 
 
 def test_a_run_that_cannot_start_is_told(lab, told):

@@ -72,6 +72,7 @@ def test_no_file_is_open_when_a_run_replaces_or_deletes_it(busy, monkeypatch):
     assert changed
 
 
+@pytest.mark.skipif(os.name == "nt", reason="the lab is made of names that Windows forbids")
 def test_every_name_in_the_results_is_short_allowed_and_distinct_in_any_case(tmp_path):
     names = ("con", "CON", "Nul.txt", "a:b?" + "x" * 150 + ". ")
     for error in (0, 0.02):
