@@ -92,6 +92,15 @@ def test_a_real_trios_sensors_default_u_holds_its_fully_corrected_value(shared, 
     assert "low sun" in rows(lab, "scans", instrument="with-temperature").left_out[0]
 
 
+@pytest.mark.filterwarnings("ignore::tracecal.CalibrationWarning")
+def test_a_class_thermal_file_is_accepted_for_its_own_kind_of_sensor(shared):
+    log, classes = shared / "labs/supplied/inbox/ramses-es/tower.mlb", shared / "reference/classes"
+    own = sorted((shared / "labs/supplied/jobs/ramses-es").glob("*SAM*"))
+    assert tracecal.calibrate(log, [*own, *classes.glob("CP_RAMSES_E_class_THERMAL*")]).value.notna().any()
+    with pytest.raises(tracecal.InputError, match="RAMSES_RADIANCE"):
+        tracecal.calibrate(log, [*own, *classes.glob("CP_RAMSES_L_class_THERMAL*")])
+
+
 def test_stray_light_with_no_blind_range_and_a_drifting_dark_are_covered(tmp_path):
     errors, states = unstated_study(tmp_path, 6)
     found = summary(errors.dropna().assign(where=lambda rows: rows["where"].str.match("integral")))
@@ -236,6 +245,9 @@ def test_a_zone_in_the_conditions_is_heeded(lab):
     item = lab.export("a.csv", datetime.datetime(2026, 2, 1, 12))
     run(lab)
     assert rows(lab, "scans").temperature_c.tolist() == [30]
+    lab.export("b.csv", "2026-02-01T13:00:00+02:00")
+    run(lab)
+    assert rows(lab, "scans", item="inbox/array/b.csv").temperature_c.tolist() == [20]
     lab.edit("instruments/array.toml", site, "")
     run(lab)
     assert "utc_offset_hours" in state(lab, item)[1]

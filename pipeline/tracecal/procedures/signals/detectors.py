@@ -151,6 +151,10 @@ class Equipment:
     def require_suitable(self, quantity: str) -> None:
         if quantity == "radiance" and "cosine" in self.files:
             raise InputError(self.path, "a radiance sensor has no cosine error. Remove cosine from [corrections].")
+        if file := self.files.get("temperature"):
+            of_class = characterisation.read_thermal(file.data, file.path, self.instrument.files.dialect()).of_class
+            if of_class and of_class.rpartition("_")[2].lower() in {"irradiance", "radiance"} - {quantity}:
+                raise InputError(file.path, f"it is for the class {of_class}, but the sensor measures {quantity}.")
 
 
 def role_of(key: str) -> str:
