@@ -22,7 +22,7 @@ class InputError(TracecalError):
 
 
 class CalibrationWarning(UserWarning):
-    """A doubt about a result that was given all the same."""
+    """A warning about a result that was given all the same."""
 
 
 class UnreadableError(InputError):

@@ -55,7 +55,7 @@ class Shared:
         self.vector = vector
         self.scale = np.where(np.isnan(vector.value), 1.0, vector.value) if scale is None else scale
         self._without: dict[tuple[tuple[str, str], ...], tuple[Shared, dict[str, Array]]] = {}
-        self._sources: dict[tuple[int, int], list[_Source]] = {}
+        self._sources: dict[tuple[int, int], list[_Sensitivities]] = {}
         self._shapes: dict[tuple[str, ...], dict[str, Array]] = {}
 
     @cached_property
@@ -97,7 +97,7 @@ class Shared:
         return sum((own.spread(weights, squares) for own in self._sources[key]), Spread(np.zeros(len(weights))))
 
 
-def _sources_of(vector: Uncertain) -> list["_Source"]:
+def _sources_of(vector: Uncertain) -> list["_Sensitivities"]:
     from scipy.sparse import csr_array
 
     sources = []
@@ -107,11 +107,11 @@ def _sources_of(vector: Uncertain) -> list["_Source"]:
         by_error.data = np.nan_to_num(by_error.data)
         errors = np.flatnonzero(np.diff(by_error.indptr))
         dof = np.broadcast_to(source.dof, source.size)[errors] if source.structure == "independent" else source.dof
-        sources.append(_Source(by_error[errors], dof))
+        sources.append(_Sensitivities(by_error[errors], dof))
     return sources
 
 
-class _Source:
+class _Sensitivities:
     """`jacobian` has a row for each error. Most sources have one error, or errors that each move one point.
 
     Unlike BLAS, `einsum` gives a row the same bits whatever rows are beside it.
