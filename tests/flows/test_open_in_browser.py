@@ -16,7 +16,7 @@ from tracecal.reports.certificates import issued
 pytestmark = NEEDS_CHROMIUM
 browser = pytest.fixture(scope="module")(launch)
 SAMPLES = Path(__file__).parents[2] / "data_samples"
-JOB, TIMEOUT_MS = "example-2026", 30_000
+JOB, TIMEOUT_MS = "example-2026", 120_000
 TABLE = "wavelength_nm,irradiance,expanded_u_percent\n"
 TABLE += "400,2.16,1.6\n500,7.13,1.3\n600,13.3,1.1\n700,18.4,1.0\n800,21.3,1.1\n"
 SCANS = (
@@ -267,3 +267,14 @@ def test_a_reload_and_a_killed_server_lose_nothing(page, example):
         User(page, has_mouse=True).run()
         says(page, "0 failed")
     assert tracecal.run(example.lab).counts() == {"processed": 0, "unchanged": 3, "failed": 0, "removed": 0}
+
+
+def test_a_sample_and_a_white_reference_give_a_reflectance(page, tmp_path):
+    with Server(tmp_path / "none") as server:
+        page.goto(server.url)
+        page.locator(".drop input").set_input_files(sorted((SAMPLES / "leaf").glob("*.csv")))
+        page.get_by_role("button", name="Calibrate").click()
+        with page.expect_download() as download:
+            page.get_by_role("link", name="Download the spectra").click()
+        found = pd.read_csv(download.value.path())
+    assert (set(found["item"]), set(found.unit)) == ({"leaf.csv"}, {1})

@@ -2,8 +2,9 @@
 
 import fnmatch
 import io
+import re
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,8 @@ from tracecal_flows.drafting.draft import draft_lab
 from tracecal_flows.drafting.sorting import Found, sort_files
 
 MOST_PICTURES, MOST_SCANS = 12, 6
+FEWEST_OF_A_DARK = 100
+"""Fewer points do not show whether a scan holds light."""
 INTEGRALS, DERIVED = (
     ("total", "uvb", "uva", "par", "illuminance"),
     ("cct", "duv", "x", "y", "cri_ra", "uv_index", "peak_nm"),
@@ -38,6 +41,7 @@ _NEW_JOB, _NEW_SUPPLIED, _NEW_STANDARD = (
     "job.supplied-calibration",
     "certificate.irradiance-lamp",
 )
+_REFERENCE = re.compile("white|reference|blank", re.IGNORECASE)
 _DRAWING = threading.Lock()
 _WORDS = {
     "calibration": "a calibration",
@@ -56,7 +60,7 @@ class Dropped:
     cause: str
     """Why it is not understood."""
     use: str = ""
-    """As a loose file: measurement, dark or calibration."""
+    """As a loose file: measurement, dark, calibration or reference."""
     destination: str = ""
 
     @property
@@ -75,6 +79,7 @@ def _dropped(site: Site, batch: str) -> list[Dropped]:
     if not (waiting := site.uploads.files(batch)):
         raise TracecalError("These files are no longer waiting. They have been placed, or tracecal was started again.")
     found, causes = sort_files(site.uploads.folder(batch))
+    has_calibration = any(each.role in ("calibration", "factors") for each in found)
     by_name, dropped = {each.path: each for each in found}, []
     for name, path in waiting.items():
         own = by_name.get(name)
@@ -84,8 +89,11 @@ def _dropped(site: Site, batch: str) -> list[Dropped]:
                 own = Found(name, "calibration")
             except InputError:
                 pass
+        if own and own.role == "dark" and "dark" not in name.lower() and own.grid and own.grid[0] < FEWEST_OF_A_DARK:
+            own = replace(own, role="measurement", remark=None)
         role = own.role if own else "measurement" if _export(path) else ""
         use = {"factors": "calibration", "log": "measurement", "certificate": ""}.get(role, role)
+        use = "reference" if use == "measurement" and _REFERENCE.search(name) and not has_calibration else use
         cause = causes.get(name, "it is no spectrum.")
         dropped.append(Dropped(name, own or (Found(name, "measurement") if role else None), cause, use))
     return dropped
@@ -273,19 +281,25 @@ def calibrate(site: Site, values: Values) -> Response:
         raise TracecalError("These files are no longer waiting. Drop them again.")
     by_use = {
         use: [path for name, path in waiting.items() if values.get(f"use.{name}") == use]
-        for use in ("measurement", "dark", "calibration")
+        for use in ("measurement", "dark", "calibration", "reference")
     }
     try:
         stated = float(values["expanded_u_percent"].replace(",", ".")) if values.get("expanded_u_percent") else None
     except ValueError:
         raise TracecalError("Give the calibration's uncertainty as a number, such as 5.") from None
 
+    measures: Any = values.get("measures") or ("reflectance" if by_use["reference"] else None)
+
     def calibrated(**options: Any) -> Any:
-        calibration = by_use["calibration"] or ([site.lab] if values.get("with_lab") else [])
+        uses_lab = values.get("with_lab") and not (measures or by_use["calibration"])
+        calibration = [site.lab] if uses_lab else by_use["calibration"]
         frame = tracecal.calibrate(
             by_use["measurement"],
             calibration,
             dark=by_use["dark"],
+            reference=by_use["reference"],
+            measures=measures,
+            source="sun" if values.get("sun") else None,
             expanded_u_percent=stated,
             unit=values.get("unit") or None,
             out=site.results if calibration == [site.lab] else None,
@@ -301,7 +315,7 @@ def calibrate(site: Site, values: Values) -> Response:
     if wanted == "spectra.csv":
         return _download(pa.Table.from_pandas(calibrated(), preserve_index=False), wanted)
     spectra, rows, notes = calibrated(), [], []
-    for key, names in (("integrals", INTEGRALS), ("derived", DERIVED)):
+    for key, names in (("integrals", INTEGRALS), ("derived", DERIVED)) if set(spectra["unit"]) != {"1"} else ():
         try:
             rows += calibrated(**{key: names}).rename(columns={"band": "name"})[_QUANTITY].to_dict("records")
         except TracecalError as error:

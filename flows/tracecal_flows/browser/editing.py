@@ -15,6 +15,7 @@ from tracecal.formats import read_toml
 from tracecal.lab.folder import Folder
 from tracecal.lab.jobs import list_jobs
 from tracecal.lab.sections import Section
+from tracecal.lab.spectroradiometers import OWN_EXPOSURES
 from tracecal.lab.standards import Certificate
 from tracecal.runs.standards import Standards
 from tracecal.spectral.catalogue import LINES_NM
@@ -266,7 +267,7 @@ def _named_files(form: Group) -> list[tuple[Field, str]]:
         (part, name)
         for part, value in values
         for name in (value if isinstance(value, list) else [value])
-        if isinstance(name, str)
+        if isinstance(name, str) and name != OWN_EXPOSURES
     ]
 
 

@@ -26,20 +26,11 @@ COMMON = {
     *("customer", "ambient", "irradiance", "inbox", "role", "results", "instrument", "every", "load_with_grid_db"),
 }
 """The optional keys that are not folded away."""
-FILE_KEYS = {
-    "scans",
-    "dark",
-    "filter",
-    "table",
-    "readings",
-    "ratios",
-    "calibration",
-    "covariance",
-    "uncertainty_table",
-    "results",
-    "equivalence",
-    "responses",
-}
+_TAKES_FILES = re.compile(
+    r"(?!inbox\.|own\.)(.*\.)?(scans|dark|filter|table|readings|ratios|calibration|covariance|uncertainty_table|results)"
+    r"|(.*\.)?(equivalence|responses|conditions|weights|logo)|corrections\.(cosine|nonlinearity|stray_light|temperature)"
+)
+"""The keys that name files. Those of darks in `[inbox]` are patterns for files to come."""
 _LONG = {"notes", "remarks", "reason", "accreditation", "traceability", "disclaimer"}
 _UNITS = {
     "percent_per_hour": "%/h",
@@ -104,7 +95,7 @@ class Field:
 
     @property
     def takes_files(self) -> bool:
-        return self.key in FILE_KEYS and not self.name.startswith(("inbox.", "own.")) and self.kind != "choice"
+        return bool(_TAKES_FILES.fullmatch(self.name)) and self.kind != "choice"
 
     @property
     def is_common(self) -> bool:

@@ -40,7 +40,8 @@ class Runner:
             if task == self._task == "run" and self.state.counts is None and not self.state.error:
                 return  # A double click.
             self._wanted += [task] * (task not in self._wanted)
-            self.state = State(True, "Starting") if task == "run" else replace(self.state, is_busy=True)
+            doing = "Finishing the report first" if self._is_working else "Starting"
+            self.state = State(True, doing) if task == "run" else replace(self.state, is_busy=True)
             if not self._is_working:
                 self._is_working = True
                 threading.Thread(target=self._work, daemon=True).start()

@@ -38,7 +38,7 @@ class OwnResult(Section):
 
 
 class ComparisonJob(Job):
-    """Either `results` and a `method`, or `equivalence` as published."""
+    """A comparison between laboratories. Give `results` and a `method`, or a published `equivalence`."""
 
     procedure: Literal["comparison"]
     unit: Text

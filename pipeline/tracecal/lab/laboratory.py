@@ -9,7 +9,7 @@ from tracecal.lab.sections import Section, Text, validate
 
 
 class Laboratory(Section):
-    """`lab.toml`. No result depends on it; certificates and reports do."""
+    """Who the laboratory is. Certificates and reports print this, but no result depends on it."""
 
     name: Text
     """The laboratory's name."""

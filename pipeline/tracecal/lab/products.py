@@ -70,13 +70,13 @@ class OfOneInstrument(Product):
 
 
 class Mean(OfOneInstrument):
-    """`products/<name>.toml` of a mean."""
+    """The mean spectrum of each group of measurements."""
 
     kind: Literal["mean"]
 
 
 class Dose(OfOneInstrument):
-    """`products/<name>.toml` of an integral over time."""
+    """A dose: the integral of the spectra over time."""
 
     kind: Literal["dose"]
     max_gap: Duration | None = None
@@ -84,7 +84,7 @@ class Dose(OfOneInstrument):
 
 
 class WaterReflectance(Product):
-    """`products/<name>.toml` of the remote-sensing reflectance of water."""
+    """The remote-sensing reflectance of water, from three sensors."""
 
     kind: Literal["water-reflectance"]
     es: Text

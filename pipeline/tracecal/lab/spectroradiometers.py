@@ -228,9 +228,10 @@ class Limits(Section):
 
 
 class Spectroradiometer(Instrument):
-    """`instruments/<id>.toml` of a spectroradiometer."""
+    """A spectrometer or spectroradiometer, with an array or with a scanning monochromator."""
 
     kind: Literal["scanning", "array"]
+    """An array reads all wavelengths at once. A scanning instrument reads one after the other."""
     range_nm: Span | None = None
     """The range in which it is used. The lines should be spread over it. It never limits the factors."""
     rough_range_nm: Span | None = None

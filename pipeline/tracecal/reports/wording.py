@@ -35,7 +35,7 @@ def say_table(name: str) -> str:
 
 def say_move(row: Row) -> str:
     """A row of `history/changes`, in words."""
-    parts, place = [], f" at {_say_place(row['place'])}" if row["place"] else ""
+    parts, place = [], _say_place(row["place"]) if row["place"] else ""
     before, after = row["before"], row["after"]
     if before is not None and after is not None and before != after:
         sizes = [f"{100 * row['relative']:+.3g} %"] if row["relative"] is not None and before > 0 else []
@@ -50,8 +50,9 @@ def say_move(row: Row) -> str:
 
 
 def _say_place(place: str) -> str:
-    """The keys of a row, such as `scan a, wavelength_nm 555`, as 555 nm in a."""
+    """The keys of a row, such as `scan a, wavelength_nm 555`, become: at 555 nm in a."""
     start, *pairs = _KEY.split(place)
     said = {key: _PLACES[key].format(value) for key, value in zip(pairs[::2], pairs[1::2], strict=True)}
     within = [said.pop(key) for key in ("scan", "group") if key in said]
-    return " in ".join(filter(None, [", ".join(filter(None, [start, *said.values()])), *within]))
+    word = " for " if said.keys() & {"band", "name", "instrument", "laboratory", "artefact"} else " at "
+    return word + " in ".join(filter(None, [", ".join(filter(None, [start, *said.values()])), *within]))

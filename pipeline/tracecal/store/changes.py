@@ -45,7 +45,7 @@ _RATIO_SCALED = (
     "product_values",
 )
 """The tables whose values are no levels or deviations."""
-ROUNDING = 1e-6
+ROUNDING = 1e-4
 """A change of less than this share of U is an effect of rounding, and counts as none."""
 
 

@@ -58,7 +58,7 @@ def _headlines(lab: LabState, changes: Diff | None) -> list[Notice]:
         ("failed", states["failed"], "item", "failed"),
         ("stale", states["stale"], "item", "that could not be redone. Do not use the earlier results"),
         (OUT_OF_DATE, len(lab.pending), "item", "whose inputs have changed since the last run"),
-        ("moved", len(lab.moved), "certificate", "out of date"),
+        (OUT_OF_DATE, len(lab.moved), "certificate", "out of date"),
         ("drift", len(lab.status.concerns), "job", "that may be nonconforming, because a standard drifted"),
         ("soon", sum(hours.is_near_limit for hours in lab.status.lamp_hours), "lamp", "near or past its burning limit"),
         ("overdue", urgencies["overdue"], "due date", "passed"),

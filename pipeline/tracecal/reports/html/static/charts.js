@@ -128,7 +128,7 @@ const tracecal = (() => {
     // On a touch screen a drag must scroll the page, until the reader picks a tool.
     const dragmode = element.layout?.dragmode ?? (matchMedia("(pointer: coarse)").matches ? false : "zoom");
     element.style.height = `${layout.height}px`;
-    const whole = { font, dragmode, separators: ".\u202f", hovermode: "closest", hoverlabel: { namelength: 60 }, ...layout, height: undefined };
+    const whole = { font, dragmode, separators: ".\u202f", hovermode: "closest", hoverlabel: { namelength: 60, bgcolor: "white", font: { color: font.color } }, ...layout, height: undefined };
     return Plotly.react(element, traces, whole, config);
   }
 
