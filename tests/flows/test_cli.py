@@ -42,7 +42,7 @@ def test_the_exit_status_tells_a_failed_item_from_a_wrong_call(call, lab):
     assert "inbox/array/[bold]x.csv" in err
     assert call("show", lab.root, "cak")[::2] == (
         2,
-        'Error: the results have no job or measurement "cak". Did you mean "cal"?\n',
+        'Error: the results have no job, measurement or product "cak". Did you mean "cal"?\n',
     )
     assert call("run", lab.root / "jobs")[0] == 2
     assert call("serve", lab.root, "--every", "soon")[0] == 2
@@ -92,12 +92,12 @@ def test_status_lists_a_certificate_until_it_is_replaced(call, sample):
     run(sample)
     number = tracecal.certificate(sample, "example-2026").number
     assert number not in call("status", sample)[1]
-    with (sample / "jobs/example-2026/job.toml").open("a") as file:
-        file.write("# Edited\n")
+    file = sample / "jobs/example-2026/job.toml"
+    file.write_text(file.read_text().replace("Example customer", "Another customer"))
     assert call("certificate", sample, "example-2026")[0] == 1
     run(sample)
     assert number in call("status", sample)[1]
-    assert f"It replaces {number}" in call("certificate", sample, "example-2026")[1]
+    assert f"It replaces {number}" in call("certificate", sample, "example-2026", "--reissue", "A wrong name")[1]
     assert number not in call("status", sample)[1]
 
 

@@ -53,7 +53,7 @@ def test_a_job_page_prints_the_worked_example_as_published(sample):
     assert "696.54 0.06 0.12 2.00" in page
     assert "Example customer" in page
     assert "F-151 F-151/2026" in page
-    assert "not stated: drift (drift_u_percent_per_hour) dark (its noise" in page
+    assert "Not included in the uncertainty: drift (drift_u_percent_per_hour) dark (" in page
     assert "noise, in 1 of the later spectra" in page
 
 
@@ -146,9 +146,9 @@ def test_the_first_page_says_what_a_new_certificate_moved_and_what_falls_due(lab
     # 3 % against the certificate's U of 1 %.
     assert re.search(r"cal standards/FEL/B.toml is used now.* factors: \S+ → \S+ \(\+3 %, 3 U\)", page)
     assert "2 items moved by more than the stated U" in page
-    assert "1 certificate whose results have moved" in page
+    assert "1 certificate out of date" in page
     assert "2026-01-10 calibration of instrument array cal" in page
-    assert f"The results have moved since certificate {number} was issued" in text_of(report.job("cal"))
+    assert f"Certificate {number} is out of date: its results moved by up to +3" in text_of(report.job("cal"))
 
 
 def test_drift_is_the_simulated_loss_of_gain_and_leaves_out_what_cannot_be_compared(lab):
@@ -173,7 +173,7 @@ def test_an_instrument_page_has_the_latest_spectra_and_marks_stale_measurements(
     tracecal.run(lab.root)
     lab.write(items[-1], "garbage")
     folder = Report(lab.root).instrument("array")
-    assert set(pd.read_csv(folder / "spectra.csv")["item"]) == set(items[2:])
+    assert set(pd.read_csv(folder / "latest-spectra.csv")["item"]) == set(items[2:])
     assert pd.read_csv(folder / "integrals.csv")["state"].tolist() == ["ok"] * 7 + ["stale"]
     assert f"stale There is none to show for {items[-1]}" in text_of(folder)
 
@@ -194,7 +194,7 @@ def test_a_measurement_has_a_budget_as_a_job_has_and_says_what_it_lacks(lab):
     assert "assumed_correlation is an assumption" in page
     lacking = pd.read_parquet(lab.root / "results/scans").left_out[0].splitlines()
     assert lacking
-    assert f"Left out of this budget: {' '.join(lacking)}" in page
+    assert f"Not included in the uncertainty: {' '.join(lacking)}" in page
     assert all(f"{omission}: in all spectra" in page for omission in lacking)
 
 
@@ -277,10 +277,13 @@ def test_one_more_export_rewrites_only_what_shows_it(lab):
     report = Report(lab.root)
     changed = {path for path, stamp in report.stamps().items() if before.get(path) != stamp}
     spectra = set(report.instrument("array").glob("spectra/*/*.js"))
-    instrument = ("index.html", "spectra.csv", "recent.csv", "integrals.csv", "budget.csv", "quantity-budgets.csv")
-    instrument += ("charts-data.js", "measurements.js", "quantity-1.js")
-    assert len(changed & spectra) == 1
-    assert changed - spectra == {
+    instrument = ("index.html", "latest-spectra.csv", "recent.csv", "integrals.csv", "budget.csv")
+    instrument += ("quantity-budgets.csv", "charts-data.js", "measurements.js", "quantity-1.js")
+    budgets = set(report.instrument("array").glob("budget-*.js"))
+    assert (len(changed & spectra), len(changed & budgets)) == (1, 1)
+    # These count the measurements that rest on the job and on its lamp.
+    counting = {report.job("new") / "index.html", *report.root.glob("standards/*/*")}
+    assert changed - spectra - budgets - counting == {
         *(report.root / name for name in ("index.html", "instruments.csv")),
         *(report.instrument("array") / name for name in instrument),
     }

@@ -27,8 +27,8 @@ J = TypeVar("J", bound=Job)
 Inputs = TypeVar("Inputs")
 
 
-Severity = Literal["remark", "doubt", "bar"]
-"""A remark is printed on the certificate. A doubt stops the certificate until the job accepts it, and a bar always."""
+Severity = Literal["remark", "needs_acceptance", "blocking"]
+"""A remark is only printed on the certificate. The others stop it: until the job accepts them, or always."""
 
 
 class Deviation(str):
@@ -61,9 +61,11 @@ class Check:
 
     @property
     def deviations(self) -> list[Deviation]:
-        """A warning that has no code of its own goes by its check, and counts as a doubt."""
+        """A warning that has no code of its own goes by its check, and needs acceptance."""
         texts = self.warnings or ([self.message] if self.status == "warn" else [])
-        return [text if isinstance(text, Deviation) else Deviation(text, self.name, "doubt") for text in texts]
+        return [
+            text if isinstance(text, Deviation) else Deviation(text, self.name, "needs_acceptance") for text in texts
+        ]
 
 
 def exceeds(value: float, limit: float) -> bool:

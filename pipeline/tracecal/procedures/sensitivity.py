@@ -54,8 +54,12 @@ def ambient_deviations(temperature_c: Sequence[float], humidity_percent: Sequenc
         if low < lowest or high > highest:
             value = low if lowest - low > high - highest else high
             text = f"the {name} reached {value:g} {unit}, outside {lowest:g} to {highest:g} {unit}"
-            found.append(Deviation(text, f"room_{name}", "doubt", value=value, lowest=lowest, highest=highest))
+            found.append(
+                Deviation(text, f"room_{name}", "needs_acceptance", value=value, lowest=lowest, highest=highest)
+            )
         if exceeds(high - low, widest):
             text = f"the {name} moved from {low:g} to {high:g} {unit}, and may move by {widest:g} at most"
-            found.append(Deviation(text, f"room_{name}_moved", "doubt", lowest=low, highest=high, limit=widest / 2))
+            found.append(
+                Deviation(text, f"room_{name}_moved", "needs_acceptance", lowest=low, highest=high, limit=widest / 2)
+            )
     return found

@@ -54,7 +54,7 @@ DEVIATIONS = TableSpec(
         Column("check", TEXT, "The check's name"),
         Column("code", TEXT, "The kind of deviation"),
         Column(
-            "severity", TEXT, "remark; doubt: it stops the certificate until the job accepts it; bar: it always does"
+            "severity", TEXT, "remark; needs_acceptance: no certificate until the job accepts it; blocking: none at all"
         ),
         Column("figures", TEXT, "JSON: its figures"),
         Column("accepted", BOOLEAN, "Whether the job accepts the deviations of this check"),

@@ -90,7 +90,9 @@ def polarization(job: MicrophoneJob, microphone: Microphone) -> Check | None:
         return Check("polarization", "warn", _unrecorded("polarization_v")) if nominal else None
     is_off = round(abs(applied - nominal), 9) > POLARIZATION_LIMIT_V
     if not nominal:
-        wrong = Deviation(f"{applied:g} V was put on a prepolarised microphone", "prepolarised", "doubt", used=applied)
+        wrong = Deviation(
+            f"{applied:g} V was put on a prepolarised microphone", "prepolarised", "needs_acceptance", used=applied
+        )
         return Check("polarization", "warn", wrong) if is_off else None
     found = f"{applied:g} V is {'not ' if is_off else ''}within 0.1 V of the nominal {nominal:g} V"
     return Check("polarization", "fail" if is_off else "pass", found)
@@ -111,7 +113,7 @@ def frequencies(calibrator: InForce[SoundCalibrator], results: Results) -> Check
         Deviation(
             f"{found}. If the certificate has a level for each, give them as a table",
             "one_level",
-            "doubt",
+            "needs_acceptance",
             count=len(results),
         ),
     )
@@ -145,7 +147,7 @@ def level(results: Results) -> Check:
         Deviation(
             f"{level_db:.1f} dB at {hz:g} Hz is an unusual level. Check that the voltages are in mV",
             "unusual_level",
-            "doubt",
+            "needs_acceptance",
             level=round(level_db, 1),
             at=round(hz, 2),
         )

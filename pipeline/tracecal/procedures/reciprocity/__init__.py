@@ -69,7 +69,7 @@ def _disagreement(instrument: str, result: acoustics.Reciprocity, level_db: Unce
     return Deviation(
         text,
         "couplers",
-        "doubt",
+        "needs_acceptance",
         instrument=instrument,
         by=round(most_db, 3),
         frequencies=result.frequency_hz[apart].tolist(),

@@ -30,7 +30,7 @@ def of_factors(own: Calibration, earlier: Sequence[Calibration], instrument: Map
         "span_nm": [round(low_nm), round(high_nm)],
         "date": str(earlier[0].date),
     }
-    return Check(CHECK, "warn", Deviation(text, "factors_changed", "doubt", **figures))
+    return Check(CHECK, "warn", Deviation(text, "factors_changed", "needs_acceptance", **figures))
 
 
 def _change(own: Calibration, other: Calibration, limit: float) -> tuple[float, float, float] | None:

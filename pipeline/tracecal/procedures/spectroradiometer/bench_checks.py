@@ -33,7 +33,9 @@ def _temperature(job: SpectralJob) -> Check:
         return Check("temperature", "pass", f"{temperature_c:g} C is within 21 to 25 C")
     text = f"{temperature_c:g} C is outside 21 to 25 C"
     if job.acceptance("temperature") and job.site:
-        return Check("temperature", "warn", Deviation(text, "temperature_outside", "doubt", temperature=temperature_c))
+        return Check(
+            "temperature", "warn", Deviation(text, "temperature_outside", "needs_acceptance", temperature=temperature_c)
+        )
     if job.acceptance("temperature"):
         text += ". This can be accepted only for work outside the laboratory: give the job's site"
     elif job.site:
@@ -69,7 +71,14 @@ def _certificate(job: SpectralJob, lamp: LampInputs) -> Check:
         if not before - LOG_AGREES_HOURS <= used.burn_hours <= after + LOG_AGREES_HOURS:
             text = f"burn_hours is {used.burn_hours:g}, but the burning log of {name} has {after:g} h. Correct one"
             warn.append(
-                Deviation(text, "log_differs", "doubt", standard=name, hours=used.burn_hours, logged=round(after, 1))
+                Deviation(
+                    text,
+                    "log_differs",
+                    "needs_acceptance",
+                    standard=name,
+                    hours=used.burn_hours,
+                    logged=round(after, 1),
+                )
             )
     if isinstance(certified, Lamp) and used.distance_mm not in (None, certified.distance_mm):
         text = f"the distance, {used.distance_mm:g} mm, is not the certified {certified.distance_mm:g} mm"
@@ -77,7 +86,9 @@ def _certificate(job: SpectralJob, lamp: LampInputs) -> Check:
     if used.voltage_v and certified.voltage_v and exceeds(used.voltage_v / certified.voltage_v - 1, 0.01):
         text = f"the voltage, {used.voltage_v:g} V, is over 1 % off the certified {certified.voltage_v:g} V"
         warn.append(
-            Deviation(text, "voltage", "doubt", standard=name, used=used.voltage_v, certified=certified.voltage_v)
+            Deviation(
+                text, "voltage", "needs_acceptance", standard=name, used=used.voltage_v, certified=certified.voltage_v
+            )
         )
     numbers = " and ".join(standard.certificate.certificate for standard in standards)
     return Check.of("certificate", f"{numbers} in force on {job.date}", fail=fail, warn=warn)

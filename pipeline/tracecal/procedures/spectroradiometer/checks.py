@@ -23,7 +23,7 @@ from tracecal.spectral.factors import calibration_factor
 from tracecal.uncertainty import monte_carlo, validate
 
 MONTE_CARLO_DRAWS, MONTE_CARLO_POINTS = 200_000, 128
-DOUBTFUL_EXPOSURES = 0.05
+EXPOSURES_FAR_APART = 0.05
 """A smaller disagreement of two integration times is covered by the uncertainty that it adds."""
 
 
@@ -73,20 +73,24 @@ def remarks_of(inputs: Inputs, response: Response) -> list[Remark]:
         if odd := certified.odd_row():
             text = f"in {path}, the row at {odd[0]:g} nm is {odd[1]:+.1%} from the smooth curve through the others"
             figures = {"standard": name, "at": odd[0], "percent": round(100 * odd[1], 1)}
-            found = Deviation(f"{text}. Compare it with the certificate", "odd_row", "doubt", **figures)
+            found = Deviation(f"{text}. Compare it with the certificate", "odd_row", "needs_acceptance", **figures)
             remarks.append(Remark("certificate", found))
         if not certified.u.any():
             text = f"{path} gives no uncertainty, so U is far too small. Add it to the table, or add"
             keys = f"uncertainty_table or expanded_u_percent to {standard.in_force.file.path}"
-            remarks.append(Remark("certificate", Deviation(f"{text} {keys}", "no_uncertainty", "bar", standard=name)))
+            remarks.append(
+                Remark("certificate", Deviation(f"{text} {keys}", "no_uncertainty", "blocking", standard=name))
+            )
     if lamp.outdated_by:
         name, number = lamp.source.in_force.standard, lamp.source.certificate.traceable_to
         text = f"{name} was calibrated against {number}, which {lamp.outdated_by} has replaced. Correct its table"
         figures = {"standard": name, "certificate": number, "replacement": lamp.outdated_by}
-        remarks.append(Remark("certificate", Deviation(f"{text} and traceable_to", "outdated", "doubt", **figures)))
+        remarks.append(
+            Remark("certificate", Deviation(f"{text} and traceable_to", "outdated", "needs_acceptance", **figures))
+        )
     transfer = inputs.others.get(lamp.source.in_force.transfer or "")
     for row in transfer.tables["deviations"].to_pylist() if transfer and "deviations" in transfer.tables else ():
-        if row["severity"] == "bar" or (row["severity"] == "doubt" and not row["accepted"]):
+        if row["severity"] == "blocking" or (row["severity"] == "needs_acceptance" and not row["accepted"]):
             text = f"in the transfer {row['job']}: {row['message']}"
             remarks.append(
                 Remark(row["check"], Deviation(text, row["code"], row["severity"], **json.loads(row["figures"])))
@@ -95,7 +99,7 @@ def remarks_of(inputs: Inputs, response: Response) -> list[Remark]:
 
 
 def signal_remarks(lamp: LampSignal) -> list[Remark]:
-    far_apart = exposures(lamp) if (lamp.disagreement or 0.0) > DOUBTFUL_EXPOSURES else None
+    far_apart = exposures(lamp) if (lamp.disagreement or 0.0) > EXPOSURES_FAR_APART else None
     return [*lamp.remarks, *([Remark("exposures", far_apart.message)] if far_apart else [])]
 
 
@@ -162,7 +166,7 @@ def exposures(lamp: LampSignal) -> Check | None:
     if not exceeds(lamp.disagreement, 0.01):
         return Check("exposures", "pass", f"the integration times agree within {percent:.2f} %")
     text = f"the integration times disagree by {percent:.2f} %, over 1 %"
-    severity: Severity = "doubt" if lamp.disagreement > DOUBTFUL_EXPOSURES else "remark"
+    severity: Severity = "needs_acceptance" if lamp.disagreement > EXPOSURES_FAR_APART else "remark"
     return Check("exposures", "warn", Deviation(text, "exposures_differ", severity, percent=percent))
 
 
@@ -185,7 +189,7 @@ def spacing(responses: Sequence[Response], middles_nm: Array) -> Check | None:
                 f"{_where(response.wavelength_nm, doubtful)}"
             )
             figures = {"standard": response.inputs.files.section.standard, **_span(response.wavelength_nm[doubtful])}
-            warn.append(Deviation(text, "certified_spacing", "doubt", **figures))
+            warn.append(Deviation(text, "certified_spacing", "needs_acceptance", **figures))
     if middles_nm.size:
         places = ", ".join(f"{x:.0f}" for x in middles_nm[:8])
         text = f"the readings are too far apart for the curve to be as good as they are around {places} nm"

@@ -59,12 +59,12 @@ def coverage(scale: MeasuredScale, unexplained_nm: list[float], latest: Iterable
     if scale.scan is None:
         (job,) = latest
         stored = job.tables["deviations"].to_pylist() if "deviations" in job.tables else []
-        doubts = [
+        warnings = [
             Deviation(f"in {job.name}, {row['message']}", row["code"], row["severity"], **json.loads(row["figures"]))
             for row in stored
             if row["check"] == "pixels"
         ]
-        return Check.of("pixels", f"their wavelengths are from {job.name}", warn=doubts)
+        return Check.of("pixels", f"their wavelengths are from {job.name}", warn=warnings)
     first_nm, last_nm = scale.scan.indicated_nm[[0, -1]]
     low_nm, high_nm = min(scale.deviations_nm, default=last_nm), max(scale.deviations_nm, default=last_nm)
     beyond = [
@@ -72,7 +72,7 @@ def coverage(scale: MeasuredScale, unexplained_nm: list[float], latest: Iterable
             f"from {start:.0f} to {stop:.0f} nm there is no line, and the scale may be several nm off. Add "
             "another lamp",
             "scale_extrapolated",
-            "doubt",
+            "needs_acceptance",
             span_nm=[round(start), round(stop)],
         )
         for start, stop in ((first_nm, low_nm), (high_nm, last_nm))
@@ -85,7 +85,7 @@ def coverage(scale: MeasuredScale, unexplained_nm: list[float], latest: Iterable
             "calibrate each as an instrument of its own"
         )
         span_nm = [math.floor(unexplained_nm[0]), math.ceil(unexplained_nm[-1])]
-        beyond.append(Deviation(text, "scale_extrapolated", "doubt", span_nm=span_nm))
+        beyond.append(Deviation(text, "scale_extrapolated", "needs_acceptance", span_nm=span_nm))
     return Check.of("pixels", f"the lines put the array from {first_nm:.1f} to {last_nm:.1f} nm", warn=beyond)
 
 

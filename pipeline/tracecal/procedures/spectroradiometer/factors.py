@@ -124,6 +124,8 @@ def _combined(
                 "limit": round(100 * expanded_u, 1),
                 "at": round(at_nm),
             }
-            said = Deviation(text + advice, "lamps_differ", "doubt", first=names[0], second=names[1], **sizes)
+            said = Deviation(
+                text + advice, "lamps_differ", "needs_acceptance", first=names[0], second=names[1], **sizes
+            )
             remarks.append(Remark("lamps", said, warns))
     return mean.factor, (weights + 1e-9 * reached).argmax(axis=0), remarks

@@ -24,7 +24,7 @@ def lines(inputs: Inputs, scale: MeasuredScale) -> Check:
             f"{line.line_nm:g} nm lies {line.stray_nm:+.1f} nm from where the other lines put it, and may be "
             "another line",
             "line_stray",
-            "doubt",
+            "needs_acceptance",
             at=line.line_nm,
             by=round(line.stray_nm, 1),
         )
@@ -58,14 +58,19 @@ def no_lines(inputs: Inputs, latest: Iterable[OtherJob]) -> list[Remark]:
     accuracy_nm = inputs.instrument.wavelength_accuracy_nm
     for job in latest:
         if job.state == "unreadable":
-            found = Deviation(f"the latest wavelength job, {job.name}, cannot be read", "scale_unknown", "doubt")
+            found = Deviation(
+                f"the latest wavelength job, {job.name}, cannot be read", "scale_unknown", "needs_acceptance"
+            )
             remarks.append(Remark("lines", found, is_mended=True))
         elif job.name in rows and accuracy_nm and not (all(times.values()) and times[job.name] < max(times.values())):
             largest_nm = max(map(abs, filter(None, rows[job.name]["deviation_nm"])), default=0.0)
             if any(rows[job.name]["applied"]) or (job.state == "failed" and exceeds(largest_nm, accuracy_nm)):
                 text = f"{job.name} found the scale up to {largest_nm:.2f} nm off, outside its accuracy"
                 remarks.append(
-                    Remark("lines", Deviation(text, "scale_off", "doubt", by=round(largest_nm, 2), limit=accuracy_nm))
+                    Remark(
+                        "lines",
+                        Deviation(text, "scale_off", "needs_acceptance", by=round(largest_nm, 2), limit=accuracy_nm),
+                    )
                 )
     return remarks
 
@@ -92,7 +97,7 @@ def _biases(inputs: Inputs, scale: MeasuredScale) -> Iterator[Deviation]:
     fwhm_nm = float(np.median([line.fwhm_nm().value for line in scale.found]))
     if scale.scale.applied and scale.scale.u_nm > fwhm_nm / 4:
         text = f"the lines agree on the scale only to {scale.scale.u_nm:.2f} nm, so some may be mistaken for others"
-        yield Deviation(text, "lines_disagree", "doubt", by=round(scale.scale.u_nm, 2))
+        yield Deviation(text, "lines_disagree", "needs_acceptance", by=round(scale.scale.u_nm, 2))
     companions = np.array([*companions_nm(list(deviation_nm)), np.inf])
     nearest_nm = {line_nm: companions[np.abs(companions - line_nm).argmin()] for line_nm in deviation_nm}
     clean = [line_nm for line_nm in deviation_nm if abs(nearest_nm[line_nm] - line_nm) > 2 * fwhm_nm]
@@ -103,7 +108,9 @@ def _biases(inputs: Inputs, scale: MeasuredScale) -> Iterator[Deviation]:
         pull_nm = (deviation_nm[line_nm] - trend(line_nm)) * np.sign(nearest_nm[line_nm] - line_nm)
         if pull_nm > max(fwhm_nm / 10, inputs.instrument.wavelength_accuracy_nm or 0.0):
             text = f"{line_nm:g} nm seems to be pulled {pull_nm:.2f} nm by a blend with {nearest_nm[line_nm]:g} nm"
-            yield Deviation(text, "line_blend", "doubt", at=line_nm, by=round(pull_nm, 2), other=nearest_nm[line_nm])
+            yield Deviation(
+                text, "line_blend", "needs_acceptance", at=line_nm, by=round(pull_nm, 2), other=nearest_nm[line_nm]
+            )
 
 
 def _unconfirmed(inputs: Inputs, scale: MeasuredScale) -> Iterator[Deviation]:
@@ -122,5 +129,10 @@ def _unconfirmed(inputs: Inputs, scale: MeasuredScale) -> Iterator[Deviation]:
                     "Scan widely enough to show both"
                 )
                 yield Deviation(
-                    text, "line_unconfirmed", "doubt", at=line.line_nm, by=round(deviation_nm, 2), other=other_nm
+                    text,
+                    "line_unconfirmed",
+                    "needs_acceptance",
+                    at=line.line_nm,
+                    by=round(deviation_nm, 2),
+                    other=other_nm,
                 )

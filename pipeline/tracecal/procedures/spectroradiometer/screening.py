@@ -81,7 +81,9 @@ def screened(scans: list[Scan], units: SignalUnits, instrument: Spectroradiomete
     gain = repeats.gains(net)
     if how_unsteady := repeats.unsteadiness(gain):
         text = f"the scans from {names[kept[0]]} to {names[kept[-1]]} {how_unsteady}. Let it settle, and scan again"
-        remarks.append(Remark("scans", Deviation(text, "unsteady", "doubt", percent=round(100 * np.ptp(gain), 2))))
+        remarks.append(
+            Remark("scans", Deviation(text, "unsteady", "needs_acceptance", percent=round(100 * np.ptp(gain), 2)))
+        )
 
     # A reading of zero is flagged, and a scanning instrument's s stays as the procedure has it.
     spikes = repeats.spikes(np.where(values > 0, net, np.nan), gain)
@@ -98,7 +100,7 @@ def screened(scans: list[Scan], units: SignalUnits, instrument: Spectroradiomete
             else "Remove that reading or scan, or scan again"
         )
         at_nm = round(float(detector.wavelength_nm[spikes[0].point]), 2)
-        found = Deviation(f"a spike at {where}. {done}", "spike", "doubt", count=len(spikes), at=at_nm)
+        found = Deviation(f"a spike at {where}. {done}", "spike", "needs_acceptance", count=len(spikes), at=at_nm)
         remarks.append(Remark("scans", found, not detector.is_array, detector.is_array))
     darks_kept = readings.darks and replace(readings.darks, which=readings.darks.which[kept])
     readings = replace(readings, values=values, divisor_s=readings.divisor_s[kept], darks=darks_kept)
@@ -124,13 +126,13 @@ def _settings(scans: Sequence[Scan], instrument: Spectroradiometer) -> list[Rema
             and other.spectrum.boxcar != first.spectrum.boxcar
         ):
             text = f"{other.path} is smoothed over other widths than {first.path}. Export them alike"
-            remarks.append(Remark("scans", Deviation(text, "smoothing", "doubt")))
+            remarks.append(Remark("scans", Deviation(text, "smoothing", "needs_acceptance")))
     for dark in darks:
         if first.spectrum.measured_at and dark.spectrum.measured_at:
             hours = abs(first.spectrum.measured_at - dark.spectrum.measured_at).total_seconds() / 3600
             if hours > instrument.inbox.dark_max_age_hours:
                 text = f"the dark {dark.path} is {hours / 24:.0f} days from {first.path}. Take one with the scans"
-                remarks.append(Remark("dark", Deviation(text, "dark_old", "doubt", days=round(hours / 24))))
+                remarks.append(Remark("dark", Deviation(text, "dark_old", "needs_acceptance", days=round(hours / 24))))
     return remarks
 
 

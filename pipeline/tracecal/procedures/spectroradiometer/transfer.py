@@ -205,7 +205,8 @@ def _gaps(read_nm: Array, good_nm: Array) -> list[Check]:
     spans = ([round(good_nm[index]), round(good_nm[index + 1])] for index in wide)
     text = "from {} to {} nm no reading is good, and the lamp is interpolated there. Check for saturation"
     return [
-        Check("spacing", "warn", Deviation(text.format(*span), "lamp_gap", "doubt", span_nm=span)) for span in spans
+        Check("spacing", "warn", Deviation(text.format(*span), "lamp_gap", "needs_acceptance", span_nm=span))
+        for span in spans
     ]
 
 

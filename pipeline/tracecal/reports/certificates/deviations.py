@@ -24,7 +24,7 @@ class Found:
 
     @property
     def stops(self) -> bool:
-        return self.severity == "bar" or (self.severity == "doubt" and self.accepted is None)
+        return self.severity == "blocking" or (self.severity == "needs_acceptance" and self.accepted is None)
 
 
 def deviations_of(results: JobResults) -> list[Found]:
@@ -47,7 +47,9 @@ def of_concern(results: JobResults, concern: Concern) -> Found:
     figures = {"standard": concern.standard, "certificate": concern.certificate, "unit": concern.unit}
     sizes = {"by": round(concern.off, 2), "at": concern.at, "point_unit": concern.point_unit}
     message = f"{concern.finding}. {concern.remedy}"
-    return Found(results.name, CHECK, "drift_found", "doubt", figures | sizes, message, _accepted(results, CHECK))
+    return Found(
+        results.name, CHECK, "drift_found", "needs_acceptance", figures | sizes, message, _accepted(results, CHECK)
+    )
 
 
 def _accepted(results: JobResults, check: str) -> Accepted | None:
@@ -61,7 +63,7 @@ def obstacles(found: Sequence[Found]) -> Iterator[str]:
         yield (
             f"{each.check}: {each.message.rstrip('.')}.{' This cannot be accepted.' if each.severity == 'bar' else ''}"
         )
-    if acceptable := [each for each in stopping if each.severity == "doubt"]:
+    if acceptable := [each for each in stopping if each.severity == "needs_acceptance"]:
         yield (
             "Correct the cause. If the results are right all the same, add this to "
             f"{job_path(acceptable[0].job)} and run "

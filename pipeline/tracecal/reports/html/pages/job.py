@@ -85,7 +85,7 @@ def _alarms(lab: LabState, name: str) -> list[Notice]:
         alarms.append(Notice(Badge(OUT_OF_DATE), text, pending.cause.splitlines()))
     for certificate, why in lab.moved.items():
         if certificate.job == name:
-            alarms.append(Notice(Badge("moved"), f"Certificate {certificate.number} is out of date: {why}."))
+            alarms.append(Notice(Badge("out of date"), f"Certificate {certificate.number} is out of date: {why}."))
     for concern in lab.status.concerns:
         if concern.job == name:
             alarms.append(
