@@ -123,6 +123,8 @@ def test_nothing_is_redone_for_the_migrations_sake_and_the_certificate_stands(tm
 def test_a_certificate_stands_after_the_upgrade_until_what_it_prints_changes(stored):
     (pdf,) = (stored / "results/certificates").glob("*/*.pdf")
     issued = pdf.read_bytes()
+    with (stored / "jobs/half-inch-2026/job.toml").open("a") as job:
+        job.write("# So that the job is redone, also where the method has not changed.\n")
     assert "half-inch-2026" in tracecal.run(stored).jobs
     assert out_of_date(stored / "results", stored) == []
     assert tracecal.certificate(stored, "half-inch-2026").pdf.read_bytes() == issued
