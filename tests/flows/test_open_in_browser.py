@@ -9,14 +9,14 @@ import pytest
 from playwright.sync_api import expect
 
 import tracecal
-from chromium import NEEDS_CHROMIUM, launch
+from chromium import NEEDS_CHROMIUM, TIMEOUT_MS, launch
 from flows.opened_lab import Server
 from tracecal.reports.certificates import issued
 
 pytestmark = NEEDS_CHROMIUM
 browser = pytest.fixture(scope="module")(launch)
 SAMPLES = Path(__file__).parents[2] / "data_samples"
-JOB, TIMEOUT_MS = "example-2026", 120_000
+JOB = "example-2026"
 TABLE = "wavelength_nm,irradiance,expanded_u_percent\n"
 TABLE += "400,2.16,1.6\n500,7.13,1.3\n600,13.3,1.1\n700,18.4,1.0\n800,21.3,1.1\n"
 SCANS = (
@@ -48,12 +48,12 @@ def example(tmp_path):
 
 
 def says(page, text):
-    expect(page.locator("main")).to_contain_text(text, timeout=TIMEOUT_MS)
+    expect(page.locator("main")).to_contain_text(text)
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), page.url
 
 
 def is_drawn(image):
-    expect(image).not_to_have_js_property("naturalWidth", 0, timeout=TIMEOUT_MS)
+    expect(image).not_to_have_js_property("naturalWidth", 0)
 
 
 def field(page, key):

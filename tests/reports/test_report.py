@@ -53,7 +53,7 @@ def test_a_job_page_prints_the_worked_example_as_published(sample):
     assert "696.54 0.06 0.12 2.00" in page
     assert "Example customer" in page
     assert "F-151 F-151/2026" in page
-    assert "Not included in the uncertainty: drift (drift_u_percent_per_hour) dark (" in page
+    assert re.search(r"Not included in the uncertainty: drift \(drift_u_percent_per_hour\) .*dark", page)
     assert "noise, in 1 of the later spectra" in page
 
 

@@ -14,7 +14,7 @@ from playwright.sync_api import expect
 
 import tracecal
 from analyst import rows
-from chromium import NEEDS_CHROMIUM, launch
+from chromium import NEEDS_CHROMIUM, TIMEOUT_MS, launch
 from simulation import SimulatedLab, planck
 from tracecal.reports.certificates import issue
 from tracecal.reports.html import write_report
@@ -28,7 +28,7 @@ def page(browser):
     """In a time zone that is not UTC. Nothing may go wrong in it, or be asked of the network."""
     page = browser.new_page(offline=True, viewport={"width": 1000, "height": 800}, timezone_id="America/Lima")
     page.faults, page.loaded = [], []
-    page.set_default_timeout(40_000)
+    page.set_default_timeout(TIMEOUT_MS)
     page.on("console", lambda message: page.faults.append(message.text))
     page.on("pageerror", lambda error: page.faults.append(str(error)))
     page.on("requestfailed", lambda request: page.faults.append(f"failed: {request.url}"))

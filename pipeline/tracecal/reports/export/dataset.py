@@ -111,6 +111,7 @@ def as_dataset(selection: Selection) -> "xr.Dataset":
 
     order = {key: n for n, key in enumerate(sorted(found.owners, key=lambda key: found.owners[key][time]))}
     dataset = xr.Dataset(attrs={"Conventions": "CF-1.11", "title": ", ".join(tables), "source": f"tracecal {VERSION}"})
+    dataset.attrs["history"] = f"Exported by tracecal {VERSION}"
     meanings = {column.name: column.meaning for column in TABLES[tables[0]].columns}
     meanings |= {
         "state": "ok or warn. Rows that are failed or stale must not be used",
@@ -120,6 +121,7 @@ def as_dataset(selection: Selection) -> "xr.Dataset":
         kind = {time: "datetime64[us]", "end": "datetime64[us]", "members": "int32"}.get(name, "object")
         values = np.array([own if (own := found.owners[key][name]) is not None else "" for key in order], kind)
         attributes = {"long_name": meanings[name]} | ({"standard_name": "time"} if name == time else {})
+        attributes |= {"units_metadata": "leap_seconds: unknown"} if name in (time, "end") else {}
         dataset.coords[name] = dimension, values, attributes
     along = _add_axis(
         dataset, "frequency_hz" if tables == ["sensitivity"] else "wavelength_nm", found, order, dimension

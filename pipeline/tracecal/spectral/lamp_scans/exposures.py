@@ -24,7 +24,7 @@ BLOOMING_PIXELS = 3
 """...and this far from a saturated one, whose charge spills over."""
 BLOCK_PIXELS, REPEATS_AGREE = 32, 0.1
 ABOVE_NOISE, WELL_ABOVE_NOISE = 5, 10
-NO_DARK_NOISE = "dark (its noise, which takes several darks to tell)"
+NO_DARK_NOISE = "dark (its noise. To include it, give two or more dark scans)"
 NO_REPEATABILITY = "repeatability (one scan, with no blind_nm or reading_noise)"
 
 
