@@ -91,7 +91,8 @@ def test_every_name_in_the_results_is_short_allowed_and_distinct_in_any_case(tmp
 
 
 def test_an_export_renamed_only_in_its_case_is_there_once(busy):
-    (busy.root / "inbox/array/02-01.csv").rename(busy.root / "inbox/array/02-01.CSV")
+    aside = (busy.root / "inbox/array/02-01.csv").rename(busy.root / "aside")  # Wine ignores a change of case alone.
+    aside.rename(busy.root / "inbox/array/02-01.CSV")
     assert run(busy) == (1, 5, 0, 1)
     assert sorted(item for item in rows(busy, "scans")["item"] if "02-01" in item) == ["inbox/array/02-01.CSV"]
 
