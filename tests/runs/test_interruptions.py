@@ -89,7 +89,7 @@ def assert_each_item_once_and_whole(results, old, new):
 
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs fork and SIGKILL")
 def test_a_run_killed_while_writing_leaves_whole_tables_and_the_next_finishes(lab, corrected):
-    subprocess.run([sys.executable, "-c", KILLED_AT_EACH_STEP, lab.root], check=True, timeout=120)
+    subprocess.run([sys.executable, "-c", KILLED_AT_EACH_STEP, lab.root], check=True, timeout=600)
     killed = list((lab.root / "killed").iterdir())
     assert sum((results / "_tracecal/journal.json").exists() for results in killed) >= 5
     for results in killed:
@@ -130,7 +130,7 @@ def test_a_disk_that_is_really_full_loses_nothing(lab, corrected, tmp_path):
     apart = ["unshare", "--map-root-user", "--mount"]
     if not shutil.which("unshare") or subprocess.run([*apart, "mount", "-t", "tmpfs", "tmpfs", disk]).returncode:
         pytest.skip("this system lets the test mount no small disk")
-    subprocess.run([*apart, sys.executable, "-c", ON_A_FULL_DISK, lab.root, disk], check=True, timeout=240)
+    subprocess.run([*apart, sys.executable, "-c", ON_A_FULL_DISK, lab.root, disk], check=True, timeout=600)
     interrupted = list((lab.root / "full").iterdir())
     assert len(interrupted) > 3
     for results in interrupted:

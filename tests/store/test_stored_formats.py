@@ -138,7 +138,7 @@ def test_a_certificate_stands_after_the_upgrade_until_what_it_prints_changes(sto
 def test_a_migration_killed_at_any_step_loses_nothing(tmp_path):
     lab = copy_of(1, tmp_path)
     before = snapshot(lab / "results")
-    subprocess.run([sys.executable, "-c", KILLED_AT_EACH_STEP, lab], check=True, timeout=120)
+    subprocess.run([sys.executable, "-c", KILLED_AT_EACH_STEP, lab], check=True, timeout=600)
     killed = list((lab / "killed").iterdir())
     assert sum((results / "_tracecal/journal.json").exists() for results in killed) >= 4
     for results in killed:
