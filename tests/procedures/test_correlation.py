@@ -10,6 +10,9 @@ import tracecal
 from analyst import rows, run, state
 from simulation import CERTIFICATE_U, CERTIFIED_NM, SimulatedLab, table, tungsten
 
+STORED_U = 2**-25
+"""The table of spectra rounds u to 25 bits."""
+
 
 def relative_u(quantity):
     return quantity.u / quantity.value
@@ -28,7 +31,7 @@ def test_loaded_spectra_agree_with_the_tables_and_what_they_share_cancels(tmp_pa
     results = tracecal.open_results(lab.root)
     one, other = results.spectrum(first), results.spectrum(second)
     assert one.values.value == pytest.approx(rows(lab, "spectra", item=first).value.to_numpy(), rel=1e-12)
-    assert one.values.u == pytest.approx(rows(lab, "spectra", item=first).u.to_numpy(), rel=1e-9)
+    assert one.values.u == pytest.approx(rows(lab, "spectra", item=first).u.to_numpy(), rel=STORED_U)
     assert one.integral("par").u == pytest.approx(rows(lab, "integrals", item=first).u[0], rel=1e-9)
     assert relative_u(one.integral("par")) > 0.011
     assert relative_u(one.integral("par") / other.integral("par")) < 0.002
@@ -107,7 +110,7 @@ def errors_without_and_with(lab, matrix, correction):
         spectrum = rows(lab, "spectra")
         errors.append((spectrum.value / led(spectrum.wavelength_nm) - 1)[2:-2].abs().max())
     loaded = tracecal.open_results(lab.root).spectrum("led.csv")
-    assert loaded.values.u == pytest.approx(spectrum.u.to_numpy(), rel=1e-9)
+    assert loaded.values.u == pytest.approx(spectrum.u.to_numpy(), rel=STORED_U)
     return errors
 
 
