@@ -61,7 +61,8 @@ def obstacles(found: Sequence[Found]) -> Iterator[str]:
     stopping = [each for each in found if each.stops]
     for each in stopping:
         yield (
-            f"{each.check}: {each.message.rstrip('.')}.{' This cannot be accepted.' if each.severity == 'bar' else ''}"
+            f"{each.check}: "
+            f"{each.message.rstrip('.')}.{' This cannot be accepted.' if each.severity == 'blocking' else ''}"
         )
     if acceptable := [each for each in stopping if each.severity == "needs_acceptance"]:
         yield (
