@@ -98,6 +98,13 @@ def test_each_column_keeps_its_own_time_and_exposure():
     assert (second.measured_at, second.integration_time_s) == (datetime(2014, 3, 24, 15, 10, 4), 0.07)
 
 
+def test_one_columns_unreadable_time_is_null_and_not_midnight():
+    head = "Date,2014/03/24,2014/03/24,2014/03/24\nTime,15:00:04,----,15:20:04\n"
+    text = f"{head}Wavelength(nm),a,b,c\n400,1,2,3\n500,4,5,6\n"
+    times = [spectrum.measured_at for spectrum in run(read_export, text).spectra]
+    assert times == [datetime(2014, 3, 24, 15, 0, 4), None, datetime(2014, 3, 24, 15, 20, 4)]
+
+
 @pytest.mark.parametrize("note", ["dark_subtracted: maybe", "integraton_time_s: 1", "serial: 1\n# serial: 2"])
 def test_a_note_that_cannot_be_understood_is_null_and_named(note):
     export = run(read_export, f"# {note}\n{ROWS}")

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+from collections import Counter
 from collections.abc import Container
 from dataclasses import replace
 from functools import lru_cache
@@ -90,8 +91,9 @@ def notes_by_column(block: Block) -> dict[int, list[Field]]:
     fields = read_header(block.source, block.top).fields if width > 2 else []
     for field in (field for field in fields if known_key(field.key)):
         key, *cells = split(lines[field.index], separator_of([lines[block.indices[0]]]))
-        shapes = [re.sub(r"[0-9]+(?:[.,][0-9]+)?|(?<= )[AP]M", "0", cell) for cell in cells if cell]
-        if len(shapes) < 2 or len(set(shapes)) > 1 or any(cells[width - 1 :]) or len(cells) < width - 2:
+        shapes = Counter(_shape(cell) for cell in cells if cell)
+        usual, count = max(shapes.items(), key=lambda pair: pair[1], default=("", 0))
+        if count < 2 or 2 * count <= shapes.total() or any(cells[width - 1 :]) or len(cells) < width - 2:
             continue
         # Sensors that measure together have their time in the first one's column.
         if known_key(field.key) in ("date", "time"):
@@ -99,9 +101,15 @@ def notes_by_column(block: Block) -> dict[int, list[Field]]:
             for place in range(1, len(cells)):
                 cells[place] = cells[place] or cells[place - 1]
         for column, cell in enumerate(cells[: width - 1], start=1):
-            if note := as_note(key.lstrip("# ").rstrip(":"), cell, field.index):
+            if cell and ":" in usual and ":" not in cell:  # It stands for the date too, or midnight would be taken.
+                notes.setdefault(column, []).insert(0, Field("date:date", cell, field.index))
+            elif note := as_note(key.lstrip("# ").rstrip(":"), cell, field.index):
                 notes.setdefault(column, []).append(note)
     return notes
+
+
+def _shape(cell: str) -> str:
+    return re.sub(r"[0-9]+(?:[.,][0-9]+)?|(?<= )[AP]M", "0", cell)
 
 
 def as_note(heading: str, cell: str, index: int) -> Field | None:
