@@ -1,9 +1,7 @@
 """What the pipeline's benchmarks share: simulated labs, timed commands, and targets."""
 
-import os
 import subprocess
 import sys
-import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,15 +28,22 @@ def array_lab(root: Path) -> Any:
     return lab
 
 
+_STARTER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - start, usage.ru_maxrss, usage.ru_utime + usage.ru_stime)
+"""
+
+
 def timed(*command: object) -> Usage:
-    """A command's time, and its peak memory."""
-    start = time.perf_counter()
-    with subprocess.Popen([str(word) for word in command], stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    """A command's time, and its peak memory. A small process starts it, since a child inherits its parent's peak."""
+    done = subprocess.run([sys.executable, "-S", "-c", _STARTER, *map(str, command)], stdout=subprocess.PIPE)
+    if done.returncode:
         sys.exit(f"{command} failed")
-    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return Usage(time.perf_counter() - start, megabytes, usage.ru_utime + usage.ru_stime)
+    seconds, peak, cpu_s = map(float, done.stdout.split())
+    return Usage(seconds, peak / (2**20 if sys.platform == "darwin" else 2**10), cpu_s)
 
 
 def holds(what: str, measured: float, limit: float, unit: str = "") -> bool:
