@@ -3,12 +3,14 @@
 import ast
 import re
 import string
+import subprocess
 import tomllib
 from importlib import resources
 from pathlib import Path
 
 import pytest
 
+import simulation
 import tracecal
 from reports.certified_lab import Certificate, Lab
 from simulated_chain import TRUTH, Chain
@@ -137,3 +139,14 @@ def test_every_deviation_has_its_sentence_with_the_same_figures_in_both_language
         given = {re.sub("span_nm", "where", keyword.arg) if keyword.arg else None for keyword in call.keywords}
         assert None in given or figures(english[call.args[1].value]) <= given, call.args[1].value
         assert call.args[1].value in english
+
+
+def test_a_dark_that_holds_light_is_printed_with_its_size(tmp_path):
+    lab = simulation.SimulatedLab(tmp_path / "lab")
+    lab.instrument()
+    lab.job(top='accepted = [{check = "dark", reason = "The shutter leaks."}]')
+    lit = lab.counts(lambda nm: 0.1 * simulation.lamp(nm), repeats=3)
+    lab.write("jobs/cal/dark.csv", simulation.table(lab.indicated_nm, lit, integration_time_s=0.1))
+    tracecal.run(lab.root)
+    text = subprocess.check_output(["pdftotext", preview(lab.root, lab.root / "results", "cal").pdf, "-"], text=True)
+    assert float(re.search(r"hold light, of ([0-9.]+)", text)[1]) == pytest.approx(100 * 0.1 / 0.9, abs=1.5)

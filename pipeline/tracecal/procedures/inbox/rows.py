@@ -36,7 +36,7 @@ class Findings:
 
     def add(self, scans: Calibrated, findings: Sequence[Finding]) -> None:
         self.left_out |= dict.fromkeys(_left_out(scans))
-        for row, kind, text, code in findings:
+        for row, kind, text, code, _ in findings:
             kinds = self._found.setdefault(scans.items[row], {})
             own = scans.numbers[row], scans.names[row], text
             first, numbers = kinds.get((kind, code), (own, []))

@@ -10,6 +10,7 @@ from tracecal.errors import InputError
 from tracecal.formats.calibrations.radcal import sensor_of
 from tracecal.formats.units import spectral_unit
 from tracecal.lab.spectroradiometers import OWN_EXPOSURES
+from tracecal.procedures.interface import Deviation
 from tracecal.procedures.signals.calibration import Properties
 from tracecal.procedures.signals.readings import filtered_of
 from tracecal.procedures.signals.scans import Scan, blind_points, other_grid, require_blind_readings, same_grid
@@ -23,7 +24,7 @@ from tracecal.spectral.chain import nonlinearity
 from tracecal.spectral.chain.detector import Detector
 from tracecal.spectral.chain.readings import Conditions, Readings
 from tracecal.spectral.chain.saturation import clipping_level
-from tracecal.spectral.chain.signal import Flag, Signal, filled
+from tracecal.spectral.chain.signal import Finding, Flag, Signal, filled
 from tracecal.spectral.lamp_scans import exposures
 from tracecal.spectral.lamp_scans.exposures import Mean
 from tracecal.uncertainty.batch import Error
@@ -138,9 +139,17 @@ def _from_repeats(
         means.append(exposures.average(signal, readings, detector, scatter))
         first_of_kind = {finding.kind: finding for finding in reversed(signal.findings)}.values()
         remarks += exposure.remarks
-        remarks += [Remark(f.kind, f"{name_of(exposure.scans[f.row], scans)}: {f.text}") for f in first_of_kind]
+        remarks += [_remark(f, name_of(exposure.scans[f.row], scans)) for f in first_of_kind]
     _require_light(grouped, means)
     return means, properties, detector, remarks
+
+
+def _remark(finding: Finding, scan: str) -> Remark:
+    text = f"{scan}: {finding.text}"
+    if finding.share is None or not np.isfinite(finding.share):
+        return Remark(finding.kind, text)
+    code = f"{finding.kind}_{finding.code or 'level'}"
+    return Remark(finding.kind, Deviation(text, code, "needs_acceptance", percent=round(100 * finding.share, 1)))
 
 
 def _by_time(scans: list[Scan]) -> list[list[Scan]]:

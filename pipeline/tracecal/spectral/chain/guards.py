@@ -36,17 +36,18 @@ def check_dark(signal: Signal, readings: Readings, detector: Detector) -> Signal
     if not ((darks := readings.darks) and darks.measured) or readings.is_spliced:
         return signal
     reliefs, texts = [relief(dark, readings.boxcar, detector.wavelength_nm) for dark in darks.values], {}
+    shares = np.zeros(len(signal.values))
     for row, (which, seconds) in enumerate(zip(darks.which, readings.divisor_s, strict=True)):
         own = reliefs[which]
         usual = max(detector.dark_rise[0], detector.dark_rise[1] * seconds) if detector.dark_rise else np.inf
         if own.rise > 5 * max(usual, 2 * own.roughness) if detector.dark_rise else own.holds_light:
-            share = own.rise / seconds / np.fmax.reduce(np.abs(signal.values[row]))
+            share = shares[row] = own.rise / seconds / np.fmax.reduce(np.abs(signal.values[row]))
             if share > PLATEAU_SHARE:
                 texts[row] = (
                     f"its dark seems to hold light: it rises {own.rise:.4g} above its floor, which is "
                     f"{_percent(share)} of the peak. Take the dark again with the input covered"
                 )
-    return signal.with_findings("dark", texts, "lit")
+    return signal.with_findings("dark", texts, "lit", shares)
 
 
 def check_offset(signal: Signal, readings: Readings, detector: Detector) -> Signal:
@@ -78,7 +79,7 @@ def check_offset(signal: Signal, readings: Readings, detector: Detector) -> Sign
         for row in np.flatnonzero(suspect)
         if detector.offset or lowest[row] > 10 * _roughness_at(readings.values[row], lowest[row], peak[row])
     }
-    return signal.with_findings("dark", texts, "missing")
+    return signal.with_findings("dark", texts, "missing", _over(lowest, peak))
 
 
 def _roughness_at(values: Array, lowest: float, peak: float) -> float:
@@ -103,7 +104,7 @@ def check_level(signal: Signal, readings: Readings, detector: Detector) -> Signa
                 f"{_percent(-lowest[row] / peak[row])} of its peak. The dark was subtracted twice, holds light, or "
                 "is from a warmer detector. Take a new one"
             )
-    signal = signal.with_findings("dark", negative, "negative")
+    signal = signal.with_findings("dark", negative, "negative", _over(lowest, peak))
     if detector.blind is None or "stray_light" not in signal.changes:
         return signal
     level = mean_of_known(signal.changes["stray_light"][0][:, detector.blind])[:, 0]
@@ -114,13 +115,17 @@ def check_level(signal: Signal, readings: Readings, detector: Detector) -> Signa
         if abs(level[row]) > 20 * _noise(signal, row, detector.blind.start)
         if not is_clipped[row]
     }
-    return signal.with_findings("blind", blind)
+    return signal.with_findings("blind", blind, shares=_over(level, peak))
 
 
 def _noise(signal: Signal, row: int, near: int) -> Array:
     """The stated noise, or the scatter around a point if that is larger: in other units than counts it varies."""
     around = signal.values[row, None, max(0, near - BLOCK_PIXELS) : near + 2 * BLOCK_PIXELS]
     return np.fmax(signal.floor_u[row % len(signal.floor_u), 0], roughness(around)[0, 0])
+
+
+def _over(level: Array, peak: Array) -> Array:
+    return np.abs(level) / np.where(peak > 0, peak, np.nan)
 
 
 def _percent(share: float) -> str:

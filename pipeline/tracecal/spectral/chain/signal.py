@@ -57,6 +57,8 @@ class Finding(NamedTuple):
     text: str
     code: str = ""
     """Tells apart the findings of one kind."""
+    share: float | None = None
+    """The size of what was found, over the scan's peak, where it has one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,9 +85,12 @@ class Signal(Batch):
             self, values=np.where(where, np.nan, self.values), flags=np.where(where, np.int8(flag), self.flags)
         )
 
-    def with_findings(self, kind: str, texts: Mapping[Any, str], code: str = "") -> Self:
-        """`texts` go by row."""
-        found = tuple(Finding(int(row), kind, text, code) for row, text in texts.items())
+    def with_findings(self, kind: str, texts: Mapping[Any, str], code: str = "", shares: Array | None = None) -> Self:
+        """`texts` and `shares` go by row."""
+        found = tuple(
+            Finding(int(row), kind, text, code, None if shares is None else float(shares[row]))
+            for row, text in texts.items()
+        )
         return replace(self, findings=self.findings + found) if found else self
 
     def without(self, error: str) -> Self:
