@@ -1,3 +1,3 @@
 """The release. Results are stamped with it."""
 
-VERSION = "0.3.0"
+VERSION = "0.3.1"

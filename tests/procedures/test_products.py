@@ -9,6 +9,7 @@ import pytest
 
 import tracecal
 from analyst import assert_same, flip_bit, rows, run, snapshot, state
+from simulated_array import SOURCES, RealArray
 from simulation import tungsten
 from simulation_studies import product_study, summary
 from tracecal.procedures.products import summing
@@ -44,6 +45,22 @@ def test_the_scatter_of_a_mean_is_common_to_its_wavelengths_and_the_lamp_does_no
         assert (mean.members, mean.value) == (10, pytest.approx(own.value.mean()))
         assert mean.u == pytest.approx(np.hypot(shared, own.value.std() / np.sqrt(10)), rel=2e-3)
     assert means.expanded_u.iloc[0] / means.u.iloc[0] > 2.2
+
+
+@pytest.mark.parametrize("scans_to_a_dark", [1, 4, 24])
+def test_the_noise_of_darks_is_counted_once_in_a_mean_however_many_scans_share_them(tmp_path, scans_to_a_dark):
+    """The light is so weak that the noise of scans and darks is nearly all of u."""
+    lab, source = RealArray(tmp_path, 3, pixels=512, fwhm_nm=4.0), SOURCES["lamp"] / 500
+    lab.job()
+    for scan in range(24):
+        when = NOON + (scan // scans_to_a_dark) * MINUTE + datetime.timedelta(seconds=scan % scans_to_a_dark)
+        lab.export(str(scan), source, 0.1, when.isoformat(), dark=scan % scans_to_a_dark == 0)
+    product(lab, keys='every = "1h"')
+    run(lab)
+    mean = rows(lab, "product_spectra").query("400 < wavelength_nm < 850")
+    assert np.sqrt(np.mean(((mean.value - lab.seen(source, mean.wavelength_nm)) / mean.u) ** 2)) == pytest.approx(
+        1, abs=0.12
+    )
 
 
 def test_a_dose_is_the_trapezoidal_integral_and_a_gap_is_stated(lab):

@@ -2,12 +2,16 @@
 
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline
 
 import tracecal
 from analyst import assert_same, rows, run, snapshot, state
 from simulation import lamp as light
 from simulation import table
 from simulation_studies import PANEL, reflectance_study, summary
+from tracecal.spectral import ratios
+from tracecal.spectral.chain.noise import NO_NOISE
+from tracecal.spectral.chain.signal import Signal
 
 
 @pytest.fixture
@@ -37,6 +41,17 @@ def test_a_sample_over_a_panel_and_the_panel_cancels_between_two(bench):
     assert a.unit == "1"
     assert a.values[120].u / 0.4 == pytest.approx(0.01, rel=0.01)
     assert (a.values / b.values)[120].u / 2 < 1e-3
+
+
+@pytest.mark.parametrize("pixel_nm", [1.4, 2.0, 3.8])
+def test_the_noise_of_pixels_that_were_interpolated_to_whole_nanometres_is_found(pixel_nm):
+    random, x = np.random.default_rng(0), np.arange(350.0, 2501)
+    pixels = np.arange(340, 2520, pixel_nm)
+    truth = 0.3 + 0.2 * np.sin(x / 40)
+    noise = CubicSpline(pixels, random.normal(0, 1e-3, (20, len(pixels))), axis=1)(x)
+    sample, reference = (Signal.raw(values).without(NO_NOISE) for values in (truth + noise, np.ones(noise.shape)))
+    found = ratios.ratio(sample, reference, x, resampled=True)
+    assert np.sqrt(np.mean(((found.values - truth) / found.spread().u) ** 2)) == pytest.approx(1, abs=0.15)
 
 
 def test_a_new_certificate_of_the_panel_redoes_just_the_samples_of_its_time(bench):

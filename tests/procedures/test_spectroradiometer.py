@@ -1,10 +1,13 @@
 """Simulated instruments with known truth, and the worked example of CEM OP-003."""
 
+import re
+
 import numpy as np
 import pytest
 
 import simulation
 from analyst import rows, run, state
+from simulated_array import RealArray
 from simulation import SimulatedLab, table
 
 JOB = "jobs/cal/job.toml"
@@ -152,6 +155,17 @@ def test_exposures_that_disagree_warn_and_enter_the_budget(tmp_path):
     two_exposures(lab, long_gain=1 / 1.02)
     assert rows(lab, "checks", check="exposures").status[0] == "warn"
     assert contribution(lab, "exposures").to_numpy() == pytest.approx(0.02 / np.sqrt(3), rel=0.02)
+
+
+def test_the_noise_of_a_short_exposure_is_not_counted_again_as_a_disagreement(tmp_path):
+    """These arrays are linear, so the truth is none. Their noise alone parts the exposures by about 0.2 %."""
+    found = []
+    for seed in range(6):
+        lab = RealArray(tmp_path / str(seed), seed, pixels=256, fwhm_nm=8.0)
+        lab.job()
+        run(lab)
+        found.append(float(re.search(r"([\d.]+) %", rows(lab, "checks", check="exposures").message[0])[1]))
+    assert np.median(found) < 0.02
 
 
 @pytest.mark.parametrize("repeats", [1, 3])

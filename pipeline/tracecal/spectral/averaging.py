@@ -42,10 +42,10 @@ class RunningSum:
         _, total, (flags, is_good) = self._parts[key]
         total.add(_mended(spectra, np.zeros(len(weights), np.intp), flags, is_good), weights)
 
-    def own_variance(self) -> Array:
-        """Of the result, from the errors that each scan has alone."""
+    def variance_of(self, *owners: str) -> Array:
+        """Of the result, from the errors of these owners."""
         grids = [own.wavelength_nm for own, _, _ in self._parts.values()]
-        each = (np.nan_to_num(total.result().own_variance()[0]) for _, total, _ in self._parts.values())
+        each = (np.nan_to_num(total.result().variance_of(*owners)[0]) for _, total, _ in self._parts.values())
         return np.sum([np.interp(grids[0], x, own) for x, own in zip(grids, each, strict=True)], axis=0)[None]
 
     def result(self) -> Spectra:
@@ -62,9 +62,8 @@ class RunningSum:
 
 def whole_multiples(wavelength_nm: Array, step_nm: float) -> Array:
     """Those within the range of these wavelengths."""
-    return (step_nm * np.arange(np.ceil(wavelength_nm[0] / step_nm - 1e-9), wavelength_nm[-1] / step_nm + 1e-9)).round(
-        6
-    )
+    first, last = wavelength_nm[[0, -1]] / step_nm
+    return (step_nm * np.arange(np.ceil(first - 1e-9), last + 1e-9)).round(6)
 
 
 def on_wavelengths(spectra: Spectra, wavelength_nm: Array) -> Uncertain:

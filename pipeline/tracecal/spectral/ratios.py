@@ -13,6 +13,8 @@ from tracecal.uncertainty.batch import Error, linearised
 
 ABOVE_NOISE = 5
 BLOCK_POINTS, PANEL_SHAPES = 64, 8
+RESAMPLED_POINTS = 5
+"""A field spectrometer that interpolates its pixels to whole nanometres spreads their noise over about so many."""
 
 
 def as_fraction(signal: Signal, unit: str | None) -> Signal:
@@ -34,9 +36,11 @@ def between(earlier: Signal, later: Signal, weight: Array) -> Signal:
 
 
 @np.errstate(all="ignore")
-def ratio(sample: Signal, reference: Signal, wavelength_nm: Array, smoothed_over: int = 1) -> Signal:
+def ratio(
+    sample: Signal, reference: Signal, wavelength_nm: Array, smoothed_over: int = 1, *, resampled: bool = False
+) -> Signal:
     """What both signals share cancels. Where the chain does not know all noise, the ratio's own roughness gives it."""
-    noise = np.sqrt(reference.variance("noise", "dark"))
+    noise, lag = np.sqrt(reference.variance("noise", "dark")), RESAMPLED_POINTS if resampled else 1
     if NO_NOISE in reference.left_out:
         noise = _local_noise(reference.values, wavelength_nm, smoothed_over)
     flags = np.maximum(sample.flags, reference.flags)
@@ -47,9 +51,10 @@ def ratio(sample: Signal, reference: Signal, wavelength_nm: Array, smoothed_over
     result = replace(sample.with_batch(batch), flags=flags.astype(np.int8), left_out=tuple(left_out), changes={})
     if not left_out.keys() & {NO_NOISE, NO_SHOT_NOISE} or values.shape[1] < BLOCK_POINTS:
         return result
-    rest = _local_noise(values, wavelength_nm, smoothed_over) ** 2 - result.variance("noise", "dark")
+    rest = _local_noise(values, wavelength_nm, smoothed_over, lag) ** 2 - result.variance("noise", "dark")
     # Shot noise grows with the light, so that the reference has this share of its variance.
-    share, kernel = np.abs(values) / (1 + np.abs(values)), (smoothed_over**-0.5,) * smoothed_over
+    share, width = np.abs(values) / (1 + np.abs(values)), max(smoothed_over, lag)
+    kernel = (width**-0.5,) * width
     errors = [
         Error("noise", np.sqrt(part * np.fmax(rest, 0.0)), False, owner, "shot", dof=BLOCK_POINTS / 3, kernel=kernel)
         for owner, part in (("scan", 1 - share), ("pair", share))
@@ -58,16 +63,16 @@ def ratio(sample: Signal, reference: Signal, wavelength_nm: Array, smoothed_over
     return replace(result, left_out=unknown).with_errors(*errors)
 
 
-def _local_noise(values: Array, wavelength_nm: Array, smoothed_over: int) -> Array:
-    scans, points = values.shape
-    if points < BLOCK_POINTS:
+def _local_noise(values: Array, wavelength_nm: Array, smoothed_over: int, lag: int = 1) -> Array:
+    (scans, points), size = values.shape, BLOCK_POINTS * (2 if lag > 1 else 1)
+    if points < size:
         return np.zeros((1, 1))
-    starts = np.linspace(0, points - BLOCK_POINTS, 2 * (points // BLOCK_POINTS)).astype(int)
-    blocks = values[:, starts[:, None] + np.arange(BLOCK_POINTS)].reshape(-1, BLOCK_POINTS)
-    middles = starts + (BLOCK_POINTS - 1) / 2
-    noise = filled(roughness(blocks).reshape(scans, -1), middles)
+    starts = np.linspace(0, points - size, 2 * (points // size)).astype(int)
+    blocks = values[:, starts[:, None] + np.arange(size)].reshape(-1, size)
+    middles = starts + (size - 1) / 2
+    noise = filled(roughness(blocks, lag).reshape(scans, -1), middles)
     rows = [np.interp(np.arange(points), middles, row) for row in noise]
-    return np.array(rows) * np.sqrt(1.5 * smoothed_over if smoothed_over > 1 else 1)
+    return np.array(rows) * np.sqrt(1.5 * smoothed_over if smoothed_over > lag else 1)
 
 
 def on_panel(signal: Signal, panel: Certified, wavelength_nm: Array) -> Signal:

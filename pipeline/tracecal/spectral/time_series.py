@@ -1,5 +1,6 @@
 """What a series of scans shows of itself: the scatter about its mean, and how well it samples a dose."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -7,13 +8,15 @@ import numpy as np
 
 from tracecal.array_types import Array, Indices, Mask
 from tracecal.spectral.measurement import Spectra
-from tracecal.uncertainty.batch import Error
+from tracecal.uncertainty.batch import OWN, Error
 from tracecal.uncertainty.combining import summing
 
 QUARTERS = 4
 """The sums over so many parts of the spectrum show which scatter is common to its wavelengths."""
 BEYOND_CHANCE = 1.2
 GAP_IN_STEPS = 3.0
+PARTLY_SHARED = ("dark", "reference")
+"""The owners of errors that may change within a series, and then add to its scatter."""
 
 
 def quarters(points: int) -> list[slice]:
@@ -28,14 +31,28 @@ class Moments:
     """The sum of squares at each point."""
     products: Array
     """The sum of each quarter's level times each point."""
+    partly_shared: Array
+    """The sum of the variances that those errors give each point."""
 
     @classmethod
-    def of(cls, values: Array, levels: Array, rows: Indices, count: int) -> "Moments":
+    def of(cls, values: Array, levels: Array, partly_shared: Array, rows: Indices, count: int) -> "Moments":
         products = np.stack([summing(rows, level, count) @ values for level in np.ascontiguousarray(levels.T)], axis=1)
-        return cls(summing(rows, np.ones(len(rows)), count) @ values**2, products)
+        adding = summing(rows, np.ones(len(rows)), count)
+        return cls(adding @ values**2, products, adding @ partly_shared)
 
     def __add__(self, other: "Moments") -> "Moments":
-        return Moments(self.squares + other.squares, self.products + other.products)
+        return Moments(
+            self.squares + other.squares, self.products + other.products, self.partly_shared + other.partly_shared
+        )
+
+    def explained(self, variance_of: Callable[..., Array], counts: Array) -> Array:
+        """What the scans' known errors add to s^2/n. `variance_of` gives that of the means, by the errors' owners.
+
+        An error that all scans share adds nothing, and one that each has alone adds its whole variance in the mean.
+        """
+        n = counts[:, None]
+        changing = (self.partly_shared / n - variance_of(*PARTLY_SHARED)) / (n - 1).clip(1)
+        return np.nan_to_num(variance_of(OWN)) + np.nan_to_num(changing).clip(0)
 
 
 def levels_of(values: Array) -> Array:
@@ -47,10 +64,10 @@ def levels_of(values: Array) -> Array:
 def with_scatter(means: Spectra, moments: Moments, counts: Array, noise: Array, labels: list[str]) -> Spectra:
     """s/sqrt(n), with n - 1 degrees of freedom, takes the place of the noise of a mean where it is the larger.
 
-    `noise` is the variance that the scans' own errors give each mean. What moves whole quarters of the spectrum by more
+    `noise` is the part of s^2/n that the budget has already. What moves whole quarters of the spectrum by more
     than their noise can is common to the wavelengths, and the rest is each point's own.
     """
-    n, mean, noise = counts[:, None], np.nan_to_num(means.bridged), np.nan_to_num(noise)
+    n, mean = counts[:, None], np.nan_to_num(means.bridged)
     dof, per_mean = (n - 1).clip(1), np.where(n > 1, 1 / (n * (n - 1)), 0.0)
     variance = ((moments.squares - n * mean**2) * per_mean).clip(0)
     covariance = (moments.products - n[..., None] * levels_of(mean)[..., None] * mean[:, None]) * per_mean[..., None]
@@ -98,8 +115,9 @@ def sampling_u(seconds: Array, level: Array, gaps: Indices) -> tuple[float, floa
     if not near.size:
         return float(np.linalg.norm(np.diff(level) * steps) / np.sqrt(12)), float(len(steps))
     at_one = float(np.mean(near**2))
-    # A short series shows some walk by chance, which would make u too small.
-    beyond = np.mean(far**2) - at_one * (1 + 1 / np.sqrt(len(near))) if far.size else 0.0
+    # A steady bend, such as the sun's course, is no walk, and a short series shows some walk by chance. Either would
+    # hide flicker, and make u too small.
+    beyond = far.var() - near.var() * (1 + 1 / np.sqrt(len(near))) if far.size else 0.0
     walk = float(np.clip(beyond / 2, 0.0, at_one / 2))
     flicker = (at_one - 2 * walk) / 6
     return float(np.sqrt((flicker + walk / 12) * np.sum(steps**2))), max(1.0, len(near) / 3)

@@ -172,9 +172,9 @@ class Batch:
         found |= {error.key: size * self.scale for error, size in replace(self, errors=errors).sizes()}
         return {key: np.where(np.isnan(self.values), 0.0, _known(size)) for key, size in found.items()}
 
-    def own_variance(self) -> Array:
-        """Of each point, from the errors that a scan shares with no other."""
-        own = replace(self, errors=tuple(error for error in self.errors if error.owner == OWN))
+    def variance_of(self, *owners: str) -> Array:
+        """Of each point, from the errors of these owners."""
+        own = replace(self, errors=tuple(error for error in self.errors if error.owner in owners))
         return np.broadcast_to(
             _total([np.square(size, dtype=float) for _, size in own.sizes()]) * self.scale**2, self.values.shape
         )

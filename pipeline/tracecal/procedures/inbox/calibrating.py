@@ -160,7 +160,9 @@ def _ratio(exposures: Sequence[Exposure]) -> Signal:
         reference = ratios.between(references[0], references[1], np.array([[(t - a) / (b - a)] for t, a, b in spans]))  # type: ignore[operator]
     else:
         reference = references[0].without(ONE_REFERENCE)
-    signal = ratios.ratio(sample, reference, setup.wavelength_nm, readings.smoothed_over)
+    x, export = setup.wavelength_nm, first.scan.export
+    resampled = bool(export and export.detector is not None and (np.diff(x) == 1).all())
+    signal = ratios.ratio(sample, reference, x, readings.smoothed_over, resampled=resampled)
     own_labels = [label_of(own.label.encode(errors="replace")) for own in exposures]
     signal = signal.labelled({"scan": own_labels, "pair": ["+".join(pair) for pair in zip(*labels, strict=True)]})
     signal = allow_for_uncorrected(signal, readings, setup.detector)

@@ -52,8 +52,8 @@ def _with_sampling(
         if gaps.size:
             first = group.members["instrument"].times[gaps[0]].astype("datetime64[m]")
             warnings[group] = {
-                "gap": f"it has no scans for {gaps_s[group] / 60:.3g} minutes, first after {first}. A straight line "
-                "bridges that, and U is wider for it"
+                "gap": f"it has no scans for {gaps_s[group] / 60:.3g} minutes, first after {first}. The gap is "
+                "interpolated linearly, and U includes that"
             }
         if in_windows and sums.spectra.dark_below_nm and (text := _cut_short(group, seconds, level, longest_s)):
             warnings.setdefault(group, {})["cut short"] = text
@@ -83,4 +83,4 @@ def times_seconds(unit: str) -> tuple[str, float]:
     return "s" if unit == "1" else unit.removesuffix("/s") if unit.endswith("/s") else f"{unit} s", 1.0
 
 
-KIND = ProductKind("dose", 1, Dose, evaluate)
+KIND = ProductKind("dose", 2, Dose, evaluate)

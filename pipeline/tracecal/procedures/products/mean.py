@@ -11,7 +11,7 @@ from tracecal.procedures.products.interface import Group, Load, ProductKind, Res
 from tracecal.procedures.products.summing import Sums, sums_of
 from tracecal.spectral.time_series import with_scatter
 
-ONE_MEMBER = {"one member": "it has one scan, so its u holds no scatter between scans"}
+ONE_MEMBER = {"one member": "it has one scan, so its u does not include the scatter between scans"}
 
 
 def means_of(groups: Sequence[Sequence[Place]], load: Load, label: str) -> Iterator[Sums]:
@@ -19,7 +19,8 @@ def means_of(groups: Sequence[Sequence[Place]], load: Load, label: str) -> Itera
     for sums in sums_of([(scans, np.full(len(scans), 1 / len(scans))) for scans in groups], load, moments=True):
         assert sums.moments
         counts, labels = np.array([len(groups[p]) for p in sums.places], float), [f"{label}/{p}" for p in sums.places]
-        yield replace(sums, spectra=with_scatter(sums.spectra, sums.moments, counts, sums.noise, labels))
+        noise = sums.moments.explained(sums.variance_of, counts)
+        yield replace(sums, spectra=with_scatter(sums.spectra, sums.moments, counts, noise, labels))
 
 
 def evaluate(product: Mean, groups: Sequence[Group], load: Load) -> Iterator[Result]:
@@ -29,4 +30,4 @@ def evaluate(product: Mean, groups: Sequence[Group], load: Load) -> Iterator[Res
         yield Result(own, means.spectra, means.quantities, warnings=warnings)
 
 
-KIND = ProductKind("mean", 1, Mean, evaluate)
+KIND = ProductKind("mean", 2, Mean, evaluate)

@@ -1,6 +1,6 @@
 """The weighted sum of each group's scans: of many small groups at a time, and of a large one piece by piece."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,7 @@ from tracecal.procedures.inbox.structure import Loaded, Place
 from tracecal.procedures.products.interface import Load
 from tracecal.spectral.averaging import RunningSum, likeness, summed
 from tracecal.spectral.measurement import Spectra
-from tracecal.spectral.time_series import QUARTERS, Moments, levels_of
+from tracecal.spectral.time_series import PARTLY_SHARED, QUARTERS, Moments, levels_of
 
 SCANS_AT_A_TIME = 128
 
@@ -25,8 +25,8 @@ class Sums:
     levels: Sequence[Array]
     """For each group, those of each of its scans."""
     moments: Moments | None
-    noise: Array
-    """The variance from the errors that each scan has alone."""
+    variance_of: Callable[..., Array]
+    """That of the sums, from the errors of some owners."""
 
 
 def sums_of(groups: Sequence[tuple[Sequence[Place], Array]], load: Load, *, moments: bool) -> Iterator[Sums]:
@@ -73,8 +73,8 @@ def _together(
                 spectra, spectra.wavelength_nm, rows, len(own), moments, with_moments
             )
         total = summed(terms, len(own))
-        noise = total.batch.own_variance() if with_moments else np.zeros(1)
-        yield Sums(own.tolist(), total, parts[0].setup.quantities, [levels[owners == p] for p in own], moments, noise)
+        by_group = [levels[owners == place] for place in own]
+        yield Sums(own.tolist(), total, parts[0].setup.quantities, by_group, moments, total.batch.variance_of)
 
 
 def _piece_by_piece(place: int, scans: Sequence[Place], weights: Array, load: Load, with_moments: bool) -> Sums:
@@ -86,17 +86,20 @@ def _piece_by_piece(place: int, scans: Sequence[Place], weights: Array, load: Lo
             rows = np.zeros(len(positions), np.intp)
             levels[positions], moments = _observed(part.spectra, first.wavelength_nm, rows, 1, moments, with_moments)
     assert first
-    return Sums([place], total.result(), first.quantities, [levels], moments, total.own_variance())
+    return Sums([place], total.result(), first.quantities, [levels], moments, total.variance_of)
 
 
 def _observed(
     spectra: Spectra, wavelength_nm: Array, rows: Indices, count: int, earlier: Moments | None, with_moments: bool
 ) -> tuple[Array, Moments | None]:
-    values = np.nan_to_num(spectra.bridged) if spectra.flags.any() else spectra.batch.values
-    if not np.array_equal(spectra.wavelength_nm, wavelength_nm):
-        values = np.array([np.interp(wavelength_nm, spectra.wavelength_nm, row) for row in values])
+    def on_grid(numbers: Array) -> Array:
+        if np.array_equal(spectra.wavelength_nm, wavelength_nm):
+            return numbers
+        return np.array([np.interp(wavelength_nm, spectra.wavelength_nm, row) for row in numbers])
+
+    values = on_grid(np.nan_to_num(spectra.bridged) if spectra.flags.any() else spectra.batch.values)
     levels = levels_of(values)
     if not with_moments:
         return levels, None
-    own = Moments.of(values, levels, rows, count)
+    own = Moments.of(values, levels, on_grid(spectra.batch.variance_of(*PARTLY_SHARED)), rows, count)
     return levels, earlier + own if earlier else own

@@ -51,7 +51,9 @@ def evaluate(product: WaterReflectance, groups: Sequence[Group], load: Load) -> 
             continue
         warnings = dict(group.conditions.get("warnings", {}))
         if few := [role for role, places in scans.items() if len(places) == 1]:
-            warnings["one member"] = f"it has one scan of {' and '.join(few)}, so its u holds no scatter between scans"
+            warnings["one member"] = (
+                f"it has one scan of {' and '.join(few)}, so its u does not include the scatter between scans"
+            )
         spectra = _spectrum(product, means, group.conditions["rho"])
         if isinstance(spectra, str):
             yield Result([group], flag=spectra)
@@ -165,4 +167,4 @@ def conditions_of(product: WaterReflectance, around: Surroundings, members: Mapp
     return {"rho": round(rho, 9), "warnings": {} if site else clock}
 
 
-KIND = ProductKind("water-reflectance", 1, WaterReflectance, evaluate, gather, conditions_of)
+KIND = ProductKind("water-reflectance", 2, WaterReflectance, evaluate, gather, conditions_of)

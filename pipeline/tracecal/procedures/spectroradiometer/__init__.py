@@ -41,7 +41,7 @@ def evaluate(stated: Inputs, other_jobs: Mapping[str, OtherJob]) -> Outcome:
 PROCEDURE = Procedure(
     name="spectroradiometer",
     title="CEM OP-003, calibration of spectroradiometers",
-    version=3,
+    version=4,
     job=SpectralJob,
     gather=gather,
     evaluate=evaluate,

@@ -218,7 +218,7 @@ def _left_out(job: TransferJob) -> list[str]:
 PROCEDURE = Procedure(
     name=TRANSFER,
     title="Calibration of a working lamp by substitution for a reference lamp",
-    version=1,
+    version=2,
     job=TransferJob,
     gather=gather,
     evaluate=evaluate,

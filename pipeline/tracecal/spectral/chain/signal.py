@@ -1,6 +1,7 @@
 """What passes along the chain: values, flags and errors, one scan to a row."""
 
 import enum
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
@@ -146,13 +147,19 @@ def mean_of_known(values: Array) -> Array:
         return np.where(known, values, 0.0).sum(axis=1, keepdims=True) / known.sum(axis=1, keepdims=True)
 
 
-def roughness(values: Array) -> Array:
-    """Each row's noise, as a column, from its median second difference: 0.6745 sqrt(6) sigma for normal noise."""
-    sizes = np.sort(np.abs(np.diff(values, 2)))
+def roughness(values: Array, lag: int = 1) -> Array:
+    """Each row's noise, as a column, from its median second difference: 0.6745 sqrt(6) sigma for normal noise.
+
+    Points that lie a `lag` of several apart show more of the spectrum's own bend, so their fourth difference is taken.
+    """
+    order = 2 if lag == 1 else 4
+    for _ in range(order):
+        values = values[:, lag:] - values[:, :-lag]
+    sizes = np.sort(np.abs(values))
     if not sizes.shape[1]:
         return np.full((len(values), 1), np.nan)
     middle = np.count_nonzero(~np.isnan(sizes), axis=1, keepdims=True) // 2
-    return np.take_along_axis(sizes, middle, axis=1) / (0.6745 * np.sqrt(6))
+    return np.take_along_axis(sizes, middle, axis=1) / (0.6745 * np.sqrt(math.comb(2 * order, order)))
 
 
 def block_means(values: Array, size: int) -> Array:

@@ -202,7 +202,10 @@ def join(shortest_first: Sequence[Mean]) -> Mean:
 
 
 def disagreement(shortest_first: Sequence[Mean]) -> float | None:
-    """The largest mean relative difference of successive exposures, where both are good. None if nowhere."""
+    """The largest mean relative difference of successive exposures, where both are good. None if nowhere.
+
+    What their noise explains is taken off, since the budget has the noise already.
+    """
     differences = []
     for short, long in pairwise(shortest_first):
         (short_values,), (long_values,) = short.signal.values, long.signal.values
@@ -211,8 +214,11 @@ def disagreement(shortest_first: Sequence[Mean]) -> float | None:
         both &= long_values >= 0.2 * long_values[both].max(initial=0)
         if both.any():
             # Within a block the noise averages out, and between blocks opposite signs must not.
-            blocks = np.array_split(short_values[both] / long_values[both] - 1, max(1, both.sum() // BLOCK_PIXELS))
-            differences.append(float(np.mean([abs(block.mean()) for block in blocks])))
+            points = np.stack([short_values - long_values, np.nan_to_num(np.hypot(short.noise, long.noise))])
+            blocks = np.array_split(points[:, both] / long_values[both], max(1, both.sum() // BLOCK_PIXELS), axis=1)
+            seen = np.mean([abs(apart.mean()) for apart, _ in blocks])
+            by_noise = np.mean([np.mean(noise**2) / len(noise) for _, noise in blocks])
+            differences.append(float(np.sqrt(max(0.0, seen**2 - by_noise))))
     return max(differences, default=None)
 
 
