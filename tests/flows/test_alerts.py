@@ -127,14 +127,15 @@ def test_a_certificate_whose_results_moved_is_told_until_it_is_replaced(lab, tol
     assert f"Moved: certificate {number}" in told()
     assert told() == ""
     tracecal.certificate(lab.root, job, reissue="The certificate of the lamp was corrected.")
-    assert "is replaced" in told()
+    assert "was replaced" in told()
 
 
-def test_a_run_that_cannot_start_is_told(lab, told):
-    lab.edit("lab.toml", "[alerts]", "nonsense = 1\n[alerts]")
+@pytest.mark.parametrize("mistake", ["nonsense = 1\n[alerts]", 'note = "no end\n[alerts]', "[alerts]\nnonsense = 1"])
+def test_a_run_that_cannot_start_is_told(lab, told, mistake):
+    lab.edit("lab.toml", "[alerts]", mistake)
     assert "The run failed: lab.toml" in told(2)
     assert told(2) == ""
-    lab.edit("lab.toml", "nonsense = 1", "")
+    lab.edit("lab.toml", mistake, "[alerts]")
     assert "The runs work again" in told()
 
 

@@ -3,6 +3,8 @@
 import contextlib
 import datetime
 import json
+import re
+import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -58,19 +60,33 @@ def about_schedule(lab: Path, results: Path, problem: str | None) -> list[str]:
 
 def _tell(lab: Path, results: Path, look: Look) -> list[str]:
     try:
-        # A mistake elsewhere in lab.toml is itself something to tell.
-        content = Folder(lab).read("lab.toml").toml()
-        settings = validate(Alerts, content["alerts"], "lab.toml") if "alerts" in content else Alerts()
-    except TracecalError:
+        settings, lab_name = _settings(lab)
+    except (TracecalError, tomllib.TOMLDecodeError):
         return []
     if not settings.to:
         return []
     try:
         with _remembering(Layout.of(results)) as memory:
             news = _news(memory, look(settings, memory))
-            return _send(memory, settings, news, str(content.get("name") or lab.name))
+            return _send(memory, settings, news, lab_name)
     except Exception as error:
         return [f"the alerts could not be worked out, and the next run tries again: {error_text(error)}"]
+
+
+def _settings(lab: Path) -> tuple[Alerts, str]:
+    """And the lab's name. A mistake in lab.toml is worth an alert, so the addresses are read in spite of it."""
+    file = Folder(lab).read("lab.toml")
+    try:
+        content = file.toml()
+    except TracecalError:
+        section = re.search(r"^\s*\[alerts\].*?(?=^\s*\[|\Z)", file.data.decode("utf-8-sig", "replace"), re.M | re.S)
+        content = tomllib.loads(section[0]) if section else {}
+    keys = content.get("alerts", {})
+    try:
+        settings = validate(Alerts, keys, "lab.toml")
+    except TracecalError:
+        settings = validate(Alerts, {"to": keys.get("to", [])} if isinstance(keys, dict) else keys, "lab.toml")
+    return settings, str(content.get("name") or lab.name)
 
 
 @contextlib.contextmanager
