@@ -1,6 +1,6 @@
 """A station that runs for years: a growing log, many darks, instruments and conditions, and the room that results take.
 
-All data are simulated.
+All data are simulated, and all times are CPU times.
 """
 
 import datetime
@@ -25,10 +25,10 @@ def size(folder: Path) -> int:
 
 
 def seconds(lab: Path) -> float:
-    start = time.perf_counter()
+    start = time.process_time()
     if tracecal.run(lab).failed:
         sys.exit(f"the run of {lab} failed")
-    return time.perf_counter() - start
+    return time.process_time() - start
 
 
 def growing_log(root: Path) -> list[bool]:
@@ -44,7 +44,7 @@ def growing_log(root: Path) -> list[bool]:
         if 3 <= run < RUNS - 3:
             within.append(seconds(lab))
         else:
-            as_command.append(timed(TRACECAL, "run", lab, "--direct").seconds)
+            as_command.append(timed(TRACECAL, "run", lab, "--direct").cpu_s)
     grown, at_once = size(lab / "results"), size(tracecal.run(lab, root / "at once").results)
     first, last = median(as_command[:3]), median(as_command[3:])
     print(f"A log of {size(lab / 'inbox') / 1e6:.0f} MB in {RUNS} runs leaves {grown / 1e6:.0f} MB of results")

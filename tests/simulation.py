@@ -1,6 +1,8 @@
 """Simulated labs with known truth, for tests and benchmarks. Nothing here uses tracecal."""
 
 import datetime
+import re
+import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -10,6 +12,11 @@ LINES_NM = (365.016, 435.834, 546.075, 696.543, 763.511, 852.144)
 CERTIFIED_NM = np.arange(300.0, 1001, 20)
 CERTIFICATE_U = 0.005
 """Relative and standard, and common to all wavelengths."""
+
+
+def file_name(wanted):
+    """On Windows, without the characters and endings that it forbids."""
+    return re.sub(r'[<>:"|?*\\\x00-\x1f]|[. ]$', "_", wanted) if sys.platform == "win32" else wanted
 
 
 def planck(wavelength_nm, temperature_k):

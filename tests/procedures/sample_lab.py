@@ -23,7 +23,7 @@ class SampleLab:
 
     def __init__(self, source, root, job):
         self.root, self.job = root, job
-        shutil.copytree(source, root, ignore=shutil.ignore_patterns("results"))
+        shutil.copytree(source, root, ignore=shutil.ignore_patterns("results"), copy_function=shutil.copyfile)
 
     def write(self, path, text):
         (self.root / path).parent.mkdir(parents=True, exist_ok=True)

@@ -6,14 +6,14 @@ import polars as pl
 import pyarrow.parquet as pq
 
 from analyst import rows, run
-from simulation import SimulatedLab
+from simulation import SimulatedLab, file_name
 from tracecal.runs.tables import TABLES
 
 
 def test_every_reader_sees_every_row_once_with_all_its_columns(tmp_path):
     lab = SimulatedLab(tmp_path, name="_a=b ü")
     lab.job("_job=1", lines=True)
-    lab.job("_JOB=1 ", "2026-02-02")
+    lab.job(file_name("_JOB=1 "), "2026-02-02")
     lab.exports(4, step=datetime.timedelta(days=20))
     assert run(lab) == (6, 0, 0, 0)
     assert len(rows(lab, "spectra")) == 4 * lab.pixels
