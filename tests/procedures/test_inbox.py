@@ -32,7 +32,7 @@ def test_an_export_gets_the_calibration_in_force_at_its_time(lab):
     assert run(lab) == (4, 0, 1, 0)
     assert calibrations(lab) == ["first", "second"]
     assert [error_of(lab, early), error_of(lab, late)] == pytest.approx([0, 0], abs=5e-4)
-    assert "no calibration is in force on 2026-01-09" in state(lab, too_early)[1]
+    assert "no calibration is in force on the day of the measurement" in state(lab, too_early)[1]
 
 
 @pytest.mark.parametrize(
@@ -241,7 +241,7 @@ def test_an_impossible_date_does_not_give_way_to_the_folders(lab):
     lab.job()
     item = lab.export("2026-02-15/2026-04-31.csv", None)
     run(lab)
-    assert "2026-04-31 in its path is no date" in state(lab, item)[1]
+    assert "2026-04-31 in its path is not a valid date" in state(lab, item)[1]
 
 
 @pytest.mark.parametrize(

@@ -113,7 +113,7 @@ def test_a_calibration_file_in_the_inbox_is_no_measurement(tmp_path):
     run(tmp_path)
     assert set(rows(tmp_path, "spectra")["item"]) == {SKY}
     for name in files:
-        assert "no measurement" in state(tmp_path, f"inbox/own/{name}")[1]
+        assert "not a measurement" in state(tmp_path, f"inbox/own/{name}")[1]
 
 
 @pytest.mark.parametrize(

@@ -127,7 +127,7 @@ def _due(folder: Folder, ledger: Ledger) -> Iterator[tuple[str, Trouble]]:
     for deadline in deadlines(folder, ledger.jobs(), today):
         if (urgency := deadline.urgency(today)) != "later" and not deadline.has_failed:
             what = f"the {deadline.kind} of {deadline.name} ({deadline.source})"
-            text = f"Overdue: {what} ran out on" if urgency == "overdue" else f"Due: {what} runs out on"
+            text = f"Overdue: {what} expired on" if urgency == "overdue" else f"Due: {what} expires on"
             trouble = Trouble(f"{text} {deadline.due}.", f"{what} is no longer due.", 2 if urgency == "overdue" else 1)
             yield f"{deadline.kind} {deadline.name} {deadline.due}", trouble
 
@@ -141,4 +141,4 @@ def _moved(lab: Path, results: Path) -> Iterator[tuple[str, Trouble]]:
         certificate = outdated.certificate
         what = f"certificate {certificate.number} ({certificate.job})"
         text = f"Moved: {what} no longer states its job's results: {outdated.why.rstrip('.')}."
-        yield certificate.number, Trouble(text, f"{what} is replaced, or holds again.")
+        yield certificate.number, Trouble(text, f"{what} was replaced, or is valid again.")

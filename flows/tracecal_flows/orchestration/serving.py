@@ -58,7 +58,7 @@ class Schedule:
                 CronSchedule(cron=self.cron, timezone=self.timezone)
         except ValueError:
             raise TracecalError(
-                f'"{self.cron}" in {self.timezone} is no schedule. Give five fields, such as "0 6 * * *", '
+                f'"{self.cron}" in {self.timezone} is not a valid schedule. Give five fields, such as "0 6 * * *", '
                 "and a zone such as Europe/Madrid."
             ) from None
 

@@ -61,7 +61,7 @@ class Reader:
             if not self.layout.journal.exists():
                 return
             time.sleep(0.1)
-        raise ItemError(f"{self.layout.root}: a run was cut short while it wrote here. `tracecal run` finishes it.")
+        raise ItemError(f"{self.layout.root}: a run was interrupted while it wrote here. `tracecal run` finishes it.")
 
     @cached_property
     def records(self) -> dict[str, Record]:
@@ -148,7 +148,7 @@ class Reader:
     def with_rows(self, item: str) -> Record:
         record = self.record(item)
         if record is None or record.revision is None:
-            raise ItemError(f"{item} has no results. {record.message if record else 'It has left the lab.'}")
+            raise ItemError(f"{item} has no results. {record.message if record else 'It was removed from the lab.'}")
         return record
 
     def rows(self, item: str, table: str) -> pa.Table:
@@ -166,7 +166,7 @@ class Reader:
         record = self.with_rows(name)
         tables = {table: self.rows(name, table) for table in record.tables}
         if "jobs" not in tables:
-            raise ItemError(f"{name} has lost some of its results. Mend it, and `tracecal run` redoes them.")
+            raise ItemError(f"{name} has lost some of its results. Correct it, then run `tracecal run`.")
         (row,) = tables["jobs"].to_pylist()
         details = json.loads(row["details"])
         return JobResults(
@@ -187,4 +187,4 @@ def as_day(date: object) -> datetime.date:
     try:
         return datetime.date.fromisoformat(str(date)[:10])
     except ValueError:
-        raise TracecalError(f'"{date}" is no date. Give one such as "2026-04-01".') from None
+        raise TracecalError(f'"{date}" is not a date. Give one such as "2026-04-01".') from None

@@ -272,7 +272,9 @@ def _require_calibrations(reader: Reader, item: str, inputs: dict[str, str]) -> 
     for job in filter(None, {*rows["job"].unique().to_pylist(), *rows["next_job"].unique().to_pylist()}):
         record = reader.record(job)
         if record is None or record.revision != inputs[job_folder(job)]:
-            raise TracecalError(f"{item} comes from an earlier revision of the job {job}. Mend it and run again.")
+            raise TracecalError(
+                f"{item} comes from an earlier revision of the job {job}. Correct that job, and run again."
+            )
 
 
 def _as_time(moment: Moment, of_day: datetime.time) -> datetime.datetime | None:
@@ -282,7 +284,7 @@ def _as_time(moment: Moment, of_day: datetime.time) -> datetime.datetime | None:
         if len(str(moment)) > len("2026-04-01"):
             return datetime.datetime.fromisoformat(str(moment)).replace(tzinfo=None)
     except ValueError:
-        raise TracecalError(f'"{moment}" is no time. Give one such as "2026-04-01" or "2026-04-01T10:00".') from None
+        raise TracecalError(f'"{moment}" is not a time. Give one such as "2026-04-01" or "2026-04-01T10:00".') from None
     return datetime.datetime.combine(as_day(moment), of_day)
 
 

@@ -81,4 +81,4 @@ def explain(error: Exception, path: str, done: Done) -> tuple[str, bool]:
     if isinstance(error, InputError):
         return str(error), True
     fault = f"{type(error).__name__}: {error}"
-    return f"{path}: tracecal met a case that it does not handle ({fault}). Please report it, with the files.", False
+    return f"{path}: tracecal had an internal error ({fault}). Please report it, with the files.", False

@@ -81,7 +81,7 @@ def change_of(item: str, old: Record | None, new: Record | None, moves: tuple[Mo
     before = old.revision if old else None
     if new is None:
         assert old
-        return Change(item, old.kind, old.instrument, old.job, "removed", "it left the lab", before, None)
+        return Change(item, old.kind, old.instrument, old.job, "removed", "it was removed from the lab", before, None)
     about = (item, new.kind, new.instrument, new.job)
     if not new.is_current:
         return Change(*about, "failed", new.message or "", None, new.revision)

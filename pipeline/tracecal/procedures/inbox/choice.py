@@ -129,14 +129,14 @@ def choose(jobs: Sequence[Candidate], options: InboxOptions, months: int, date: 
     latest = max(lines, key=lambda job: (job.date, job.change is not None), default=None)
     warnings += [f"the job {job.name}: {job.change}" for job in (chosen, following, latest) if job and job.change]
     if date > (due := due_date(since, months)):
-        warnings.append(f"the calibration {chosen.name} fell due on {due}")
+        warnings.append(f"the calibration {chosen.name} was due for renewal on {due}")
     return Choice(chosen, following, weight, tuple(warnings))
 
 
 def _require_readable(jobs: Sequence[Candidate], first: datetime.date, last: datetime.date) -> None:
     for job in jobs:
         if job.state == "unreadable" and (job.date is None or first <= job.date <= last):
-            raise NoCalibrationError(f"it waits for the job {job.name}, which cannot be read. Mend that job.")
+            raise NoCalibrationError(f"it waits for the job {job.name}, which cannot be read. Correct that job.")
 
 
 def _require_alike(jobs: Sequence[Candidate]) -> None:
@@ -169,9 +169,9 @@ def _why_none(jobs: Sequence[Candidate], suitable: Sequence[Candidate], date: da
     if failed:
         why = f"the job {failed[-1].name} failed a check"
     elif later:
-        why = f"the instrument's first is dated {min(later)}"
+        why = f"the instrument's first calibration is dated {min(later)}"
     elif any(job.has_factors for job in jobs):
         why = "no job has the set-up and quantity that [inbox] asks for"
     else:
         why = "the instrument has no job with [irradiance] or [radiance], and no supplied calibration"
-    return f"no calibration is in force on {date}: {why}."
+    return f"no calibration is in force on the day of the measurement: {why}."

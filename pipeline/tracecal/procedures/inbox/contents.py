@@ -28,7 +28,7 @@ from tracecal.spectral.splices import join_nm
 Contents = list[Scan] | File
 """A log stays a file, and is read a few scans at a time."""
 
-BELONGS_IN_A_JOB = "It belongs in a job, or after --with, and is no measurement."
+BELONGS_IN_A_JOB = "It is not a measurement. Put it in a job, or name it after --with."
 FACTOR_HEADINGS = ("factor", "factors", "responsivity", "calibration_factor")
 _YEAR = r"(?<![0-9])((?:19|20)\d\d)"
 _TIME = r"(?:(?:T|[-_ ](?=\d\d[-:.]\d\d|\d{6}(?!\d)))([01]\d|2[0-3])[-:.]?([0-5]\d)(?:[-:.]?([0-5]\d))?)?(?![0-9])"
@@ -67,7 +67,9 @@ def read_contents(file: File, settings: Settings, kind: Kind) -> tuple[Contents,
     if kind != "export":
         raise InputError(file.path, f"it is a log of measurements, but its name is that of a {kind}. Rename it.")
     if settings.instrument.inbox.join or settings.instrument.inbox.measures:
-        raise InputError(file.path, "it is a log, whose scans each stand alone. Remove join and measures from [inbox].")
+        raise InputError(
+            file.path, "it is a log, and its scans are separate measurements. Remove join and measures from [inbox]."
+        )
     with opened_log(file) as log:
         return file, log_headers(log.times(settings.instrument.serial), log.has_temperature)
 
@@ -151,5 +153,5 @@ def time_in_path(path: str) -> datetime.datetime | None:
             return datetime.datetime(*map(int, filter(None, found.groups())))  # type: ignore[arg-type]
         except ValueError:
             if found.re is _ISO_DATE:
-                raise InputError(path, f"{found[0]} in its path is no date. Correct it.") from None
+                raise InputError(path, f"{found[0]} in its path is not a valid date. Correct it.") from None
     return None

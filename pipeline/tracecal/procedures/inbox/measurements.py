@@ -184,7 +184,9 @@ class Preparer:
                 raise InputError(file.path, "it is a log of raw counts. Name its calibration after --with.")
             calibration = self._load(step.choice.job.name)
             if not (calibration.units.per_second and calibration.properties.indicated_nm):
-                cause = f"it holds raw counts by pixel, and {calibration.job} is no calibration of an array in counts."
+                cause = (
+                    f"it holds raw counts by pixel, and {calibration.job} is not a calibration of an array in counts."
+                )
                 raise InputError(file.path, cause)
             setup = self._setup(step, np.array(calibration.properties.indicated_nm), file.path)
             inputs = repr((VERSION, sorted([*self._settings.inputs.items(), *step.inputs()])))

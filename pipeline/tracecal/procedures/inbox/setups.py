@@ -150,7 +150,9 @@ def for_calibration(
     """`path` is that of a scan on these wavelengths, for messages."""
     earlier, later, properties = in_force.earlier, in_force.later, in_force.earlier.properties
     if later and not _are_alike(earlier, later):
-        raise InputError(path, f"the jobs {earlier.job} and {later.job} read the lamp in unlike ways.")
+        raise InputError(
+            path, f"the jobs {earlier.job} and {later.job} read the lamp with different units or corrections."
+        )
     if later and later.properties.pixel_coefficients != properties.pixel_coefficients:
         counts = {len(indicated_nm), len(properties.indicated_nm), len(later.properties.indicated_nm)}
         if len(counts) > 1:

@@ -48,7 +48,7 @@ class SignalUnits:
         if unit in RATIO_UNITS and unit != self.unit:
             raise InputError(
                 scan.path,
-                f'it is a ratio to a reference (its unit is "{unit}"), and no raw reading. Export the raw counts, or '
+                f'it is a ratio to a reference (its unit is "{unit}"), not a raw reading. Export the raw counts, or '
                 'give measures = "reflectance" or "transmittance" under [inbox] (--as).',
             )
         if unit is None or unit == self.unit or (self.unit is None and not spectral_unit(unit)):
@@ -71,7 +71,11 @@ class SignalUnits:
         if {self.stray_light_corrected, corrected} == {True, False}:
             raise InputError(scan.path, _unlike("stray light", corrected))
         if corrected and instrument.corrections.stray_light:
-            raise InputError(scan.path, "the instrument has corrected it for stray light, and the matrix would again.")
+            raise InputError(
+                scan.path,
+                "the instrument has corrected it for stray light, and the stray-light matrix would correct it a "
+                "second time.",
+            )
         if self.per_second and not scan.seconds:
             if scan.export and scan.export.integration_time_problem:
                 raise InputError(scan.path, scan.export.integration_time_problem)
@@ -105,4 +109,7 @@ def _linear(scan: Scan, instrument: Spectroradiometer) -> bool | None:
 
 def _unlike(correction: str, corrected: bool | None) -> str:
     here, there = ("has", "were not") if corrected else ("has not", "were")
-    return f"the instrument {here} corrected it for {correction}, but the lamp's scans {there}. Export them alike."
+    return (
+        f"the instrument {here} corrected it for {correction}, but the lamp's scans {there}. Export both with the "
+        "same settings."
+    )

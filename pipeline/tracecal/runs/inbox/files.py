@@ -46,7 +46,7 @@ def list_inbox(lab: Path) -> Listing:
         place = os.path.realpath(lab / folder)
         leads_up = is_linked and any(own.is_relative_to(place) for own in (*above, (lab / folder).parent.resolve()))
         if leads_up or (instrument, place) in listed:
-            listing.notices.append(f"{folder}: it is passed over, for it links to a folder that is read already.")
+            listing.notices.append(f"{folder}: it is ignored, because it links to a folder that is already read.")
             continue
         listed.add((instrument, place))
         try:
@@ -77,9 +77,9 @@ def _list_folder(lab: Path, folder: str, files: dict[str, str], listing: Listing
                 elif entry.is_dir():
                     folders.append(entry)
                 elif entry.is_symlink() and not os.path.exists(entry.path):  # noqa: PTH110
-                    listing.lose(path, "what it links to is not there")
+                    listing.lose(path, "it links to a file that does not exist")
                 else:
-                    listing.notices.append(f"{path}: it is passed over, for it is no plain file or folder.")
+                    listing.notices.append(f"{path}: it is ignored, because it is not a regular file or folder.")
             except FileNotFoundError:
                 continue
             except OSError as error:

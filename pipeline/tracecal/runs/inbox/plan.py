@@ -249,7 +249,7 @@ class InstrumentPlan:
                     file, size = record.file if record else "", sum(size_in(self._files[own]) for own in exports)
                     verdicts.due.append(Due(path, due[0], sys.intern(due[1]), sys.intern(file), size, joined))
             elif record:
-                verdicts.due.append(Due(path, "remove", "it left the lab", sys.intern(record.file)))
+                verdicts.due.append(Due(path, "remove", "it was removed from the lab", sys.intern(record.file)))
             elif path not in self._files:
                 verdicts.seen[path] = None
         return verdicts

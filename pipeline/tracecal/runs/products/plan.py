@@ -40,7 +40,7 @@ def pending_products(folder: Folder, ledger: Ledger, touched: Collection[str]) -
     for plan in _plans(folder, ledger):
         definition, old = plan.definition, plan.old
         if definition is None:
-            yield plan.item, "remove", "it left the lab"
+            yield plan.item, "remove", "it was removed from the lab"
         elif isinstance(definition, InputError):
             if not plan.is_current:
                 yield plan.item, "fail", str(definition).removeprefix(f"{plan.item}: ")

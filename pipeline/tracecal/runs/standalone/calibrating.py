@@ -66,10 +66,10 @@ class Calibrating:
         files = [self._read(path) for path in paths]
         for path, file in zip(paths, files, strict=True):
             if any(file.sha256 == own.sha256 for own in self._companions.values()):
-                raise InputError(path, "it is a dark, a filtered reading or a reference, and no measurement.")
+                raise InputError(path, "it is a dark, a filtered reading or a reference, not a measurement.")
         read = [read_contents(file, self._inbox.settings, "export") for file in files]
         if len(files) > 1 and any(isinstance(contents, File) for contents, _ in read):
-            raise InputError(paths[0], "the scans of a log each stand alone. Leave out --join.")
+            raise InputError(paths[0], "the scans of a log are separate measurements. Leave out --join.")
         item = _name_of([file.path for file in files]) if self._request.join else files[0].path
         recipe = self._inbox.recipe(
             item, [(f.path, f.sha256, headers) for f, (_, headers) in zip(files, read, strict=True)]
