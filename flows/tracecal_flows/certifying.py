@@ -45,7 +45,7 @@ def print_issued(certificate: Issued) -> None:
         replacing = f" It replaces {certificate.replaces}." if certificate.replaces else ""
         print_line(("Issued certificate ", "bold green"), number, f" for {certificate.job}.{replacing}")
     else:
-        print_line("Certificate ", number, f" of {certificate.issued_on} stands for {certificate.job}.")
+        print_line("Certificate ", number, f" of {certificate.issued_on} is still valid for {certificate.job}.")
     if certificate.signed_by:
         print_line(f"Signed by {certificate.signed_by}.")
     print_line(f"PDF: {certificate.pdf}")

@@ -50,7 +50,7 @@ def print_heading(text: str) -> None:
 def error_text(error: BaseException) -> str:
     if isinstance(error, OSError) and error.strerror:
         message = f"{error.filename or 'the results cannot be written'}: {error.strerror}."
-        return f"{message} Earlier results stand, and the next run does the rest."
+        return f"{message} Earlier results are kept, and the next run does the rest."
     return str(error) or type(error).__name__
 
 
@@ -119,5 +119,5 @@ def print_summary(summary: "Summary") -> None:
         print_findings(shown, summary.notices, MOST_FINDINGS)
         print_line()
     if standing := sum(len(f.items) for f in summary.findings if f.state == "warn" and not f.is_new):
-        print_line(f"Earlier warnings stand for {counted(standing, 'item')}: see `tracecal status`.")
+        print_line(f"Earlier warnings still apply to {counted(standing, 'item')}: see `tracecal status`.")
     print_line(f"Results: {summary.results}")

@@ -62,7 +62,9 @@ def show_measurement(reader: Reader, item: str, scan: str | None, *, everything:
         print_line(f"The reference is {row['reference']}.")
     if row["shift_nm"] is not None:
         shift, expanded_u = rounded(row["shift_nm"], 2 * row["shift_u_nm"])
-        print_line(f"By the sun's own lines, its wavelengths are too long by {shift} nm (U = {expanded_u} nm).")
+        print_line(
+            f"According to the Fraunhofer lines, its wavelengths are too long by {shift} nm (U = {expanded_u} nm)."
+        )
     if scans > 1:
         print_line(f"This is {row['scan']}, one of {scans} scans. --scan chooses another.")
     for line in (record.message or "").splitlines():

@@ -111,7 +111,7 @@ def test_init_sorts_a_heap_of_files_by_content_into_a_lab_that_runs(files):
     done = command("init", lab, "--from", heap)
     assert contents(heap) == before
     decided, _, rest = done.stdout.partition("Not placed")
-    unplaced, _, questions = rest.partition("Only you know")
+    unplaced, _, questions = rest.partition("What you must still enter")
     assert "covered.txt: it shows no light" in decided
     assert "notes.txt" in unplaced
     assert "SAM_*.ini" in unplaced

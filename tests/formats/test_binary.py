@@ -117,7 +117,7 @@ def test_a_count_beyond_the_files_size_allocates_nothing(data):
     [
         (made.avasoft7(75), "version 7.5"),
         (made.avasoft7(arrays=[SAMPLE, DARK]), "two values"),
-        (made.avasoft7(mode=3, arrays=[SAMPLE, DARK, REFERENCE]), "cannot be told"),
+        (made.avasoft7(mode=3, arrays=[SAMPLE, DARK, REFERENCE]), "not clear which part"),
         (made.avasoft8(version=b"AVS91"), "AVS91"),
         (made.avasoft8(version=b"STR82"), "StoreToRam"),
         (changed(made.avasoft8(version=b"AVS84"), "<d", 158, 390), "AVS84"),

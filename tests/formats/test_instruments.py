@@ -234,7 +234,7 @@ def test_every_form_of_jcamp_compression_gives_the_same_values(table):
         (simulated.OOIBASE32[:150], "cut off"),
         (simulated.OOIBASE32 * 2, "second spectrum"),
         (simulated.OOIBASE32.replace("400.00", "4OO.00"), '"4OO.00" is not a number'),
-        (simulated.OOIBASE32 + simulated.AVASOFT_SCOPE, "both Avantes and Ocean Optics"),
+        (simulated.OOIBASE32 + simulated.AVASOFT_SCOPE, "at once: Avantes and Ocean Optics"),
         (simulated.JCAMP_PAIRS.replace("MICROMETERS", "1/CM"), "XUNITS"),
         (simulated.JCAMP_PAIRS.replace("NPOINTS=2", "NPOINTS=3"), "NPOINTS"),
         (simulated.jcamp_of_ten_points("401AJT%j\n405CjW"), "check value"),

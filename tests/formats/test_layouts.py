@@ -140,7 +140,7 @@ def test_a_doubtful_axis_or_layout_is_refused(text, words):
     [
         (table(NM, WHITE, NM + 0.3), "column 3 looks like wavelengths"),
         (table(NM, WHITE, NM * 0 + 23.5, heading="nm,E,T\n"), 'column 3 ("T") is constant'),
-        (table(NM, WHITE, np.arange(len(NM))), "counts the rows"),
+        (table(NM, WHITE, np.arange(len(NM))), "holds row numbers"),
         (table(NM, WHITE, -10 + WHITE // 2000), "gain"),
         (table(NM, WHITE, LEAF, (100 * LEAF / WHITE).round(2)), "column 4 is the ratio of column 3 to column 2"),
         (table(NM, LEAF, WHITE, DARK, ((LEAF - DARK) / (WHITE - DARK)).round(4)), "ratio of column 2 to column 3"),
@@ -224,5 +224,5 @@ def test_pixel_numbers_take_the_stated_coefficients(text, first):
 def test_coefficients_never_replace_wavelengths_nor_fold_the_scale():
     stated = Dialect(wavelength_coefficients=(300, 2, -0.1))
     assert run(read_export, "pixel,nm,E\n0,400,1\n1,410,2\n", stated).wavelength_nm.tolist() == [400, 410]
-    assert "steady run" in refusal(read_export, table(np.arange(30), WHITE), stated).cause
+    assert "optical wavelengths in order" in refusal(read_export, table(np.arange(30), WHITE), stated).cause
     assert 'Head it "pixel"' in refusal(read_export, table(np.arange(30) + 400, WHITE), stated).cause

@@ -95,7 +95,7 @@ def test_an_own_job_is_entered_at_the_nominal_frequencies_of_the_others(lab):
 def test_an_own_job_that_is_also_typed_into_the_results_warns(lab):
     lab.edit(JOB, "weighted-mean", "least-squares")
     lab.edit(JOB, '"Example laboratory"', '"B"')
-    assert lab.check("own").message == "B has results for mic-1 in the table too, and both count"
+    assert lab.check("own").message == "B has results for mic-1 in the table too. Both results are used"
 
 
 def test_an_own_level_is_converted_to_the_comparisons_unit(lab):

@@ -174,7 +174,7 @@ def test_a_narrow_scan_that_may_be_of_the_neighbouring_line_warns(lab):
     job = 'procedure = "spectroradiometer"\ninstrument = "array"\ndate = 2026-02-01\n[setup]\nbandwidth_nm = 1.0\n'
     lab.write("jobs/check/job.toml", f'{job}[wavelength]\nlines_nm = [576.96]\nscans = "line.csv"\n')
     run(lab)
-    assert "may be of 579.067 nm" in state(lab, "check")[1]
+    assert "may be the line 579.067 nm" in state(lab, "check")[1]
 
 
 @pytest.mark.parametrize("reading", [0, 30000, FULL_SCALE])

@@ -86,7 +86,7 @@ def test_a_lamp_job_takes_the_scale_of_the_latest_lines(array):
     array.job()
     without_wavelengths(array)
     run(array)
-    assert "earlier wavelength job, and there is none" in state(array, "cal")[1]
+    assert "earlier wavelength job, but there is none" in state(array, "cal")[1]
     array.job("lines", "2026-01-09", lines=True, with_lamp=False)
     without_wavelengths(array)
     assert run(array) == (2, 0, 0, 0)
@@ -100,7 +100,7 @@ def test_a_wrong_range_and_a_check_of_an_unstated_scale_are_refused(array):
     without_wavelengths(array)
     run(array)
     assert "cannot be found" in state(array, "cal")[1]
-    assert "cannot find the scale that it checks" in state(array, "check")[1]
+    assert "a check needs wavelengths" in state(array, "check")[1]
 
 
 def test_a_stretch_without_lines_is_pointed_out(tmp_path):

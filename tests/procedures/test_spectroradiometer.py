@@ -228,7 +228,7 @@ def test_a_lamp_job_without_lines_names_the_job_that_found_the_scale_wrong(tmp_p
     lab.job()
     assert run(lab) == (1, 0, 1, 0)
     assert "beyond the accuracy" in state(lab, "daily")[1]
-    assert "daily found the scale up to 0.5" in state(lab, "cal")[1]
+    assert "daily found wavelength errors of up to 0.5" in state(lab, "cal")[1]
 
 
 @pytest.mark.parametrize(

@@ -103,7 +103,7 @@ def test_it_is_out_of_date_only_when_what_it_prints_would_change(lab):
     lab.edit(lab.job_file, "Example Road", "Other Road")
     tracecal.run(lab.root)
     assert [each.why for each in out_of_date(lab.results)] == [
-        "it would print other customer details, with the same results"
+        "a new certificate would have different customer details, with the same results"
     ]
 
 

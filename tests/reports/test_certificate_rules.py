@@ -59,7 +59,7 @@ def test_the_decision_rules_include_their_limits(error, guarded, simple):
         ({"number": "{year}"}, "needs {serial} once"),
         ({"number": "../{serial}"}, "letters and digits"),
         ({"number": "{serial}{job}"}, "letters and digits"),
-        ({"capability": {"quantity": "irradiance", "expanded_u_db": 1.0}}, "irradiance takes expanded_u_percent"),
+        ({"capability": {"quantity": "irradiance", "expanded_u_db": 1.0}}, "irradiance, give expanded_u_percent"),
     ],
 )
 def test_wrong_options_are_refused(options, complaint):

@@ -91,7 +91,7 @@ def test_equipment_is_printed_and_checked_and_so_is_the_chain_behind_a_working_l
     assert certificate(chain, "to-w").numbers("irradiance")[10] == pytest.approx(TRUTH["W"](500), rel=2e-3)
     chain.edit(JOB, "2026-03-01", "2026-03-02")
     chain.run()
-    assert "E-7 of dvm ran out" in chain.message("a")
+    assert "E-7 of dvm expired" in chain.message("a")
 
 
 def test_a_hot_and_damp_room_stops_a_microphones_certificate_and_steady_readings_have_an_uncertainty(tmp_path):

@@ -72,7 +72,7 @@ def test_microphones_and_comparisons_print_their_published_values(tmp_path):
     assert "the combined u is 0.074 dB" in microphone
 
     report = Report(SAMPLES / "comparisons", out=tmp_path / "b")
-    assert "Inconsistent are 10 of 74 rows" in text_of(report.job("coomet-published"))
+    assert "10 of 74 rows are inconsistent" in text_of(report.job("coomet-published"))
     for name in ("mic-1", "mic-2", "mic-3"):
         assert f"The sensitivity of {name} " in text_of(report.job("reciprocity"))
         assert "reciprocity 2026-05-04" in text_of(report.instrument(name))
@@ -175,7 +175,7 @@ def test_an_instrument_page_has_the_latest_spectra_and_marks_stale_measurements(
     folder = Report(lab.root).instrument("array")
     assert set(pd.read_csv(folder / "latest-spectra.csv")["item"]) == set(items[2:])
     assert pd.read_csv(folder / "integrals.csv")["state"].tolist() == ["ok"] * 7 + ["stale"]
-    assert f"stale There is none to show for {items[-1]}" in text_of(folder)
+    assert f"stale There is no budget for {items[-1]}" in text_of(folder)
 
 
 def test_a_measurement_has_a_budget_as_a_job_has_and_says_what_it_lacks(lab):

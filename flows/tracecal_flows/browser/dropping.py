@@ -77,7 +77,10 @@ class Dropped:
 
 def _dropped(site: Site, batch: str) -> list[Dropped]:
     if not (waiting := site.uploads.files(batch)):
-        raise TracecalError("These files are no longer waiting. They have been placed, or tracecal was started again.")
+        raise TracecalError(
+            "These files are already in the lab, or tracecal was restarted. If they are not in the lab, drop them "
+            "again."
+        )
     found, causes = sort_files(site.uploads.folder(batch))
     has_calibration = any(each.role in ("calibration", "factors") for each in found)
     by_name, dropped = {each.path: each for each in found}, []
@@ -94,7 +97,7 @@ def _dropped(site: Site, batch: str) -> list[Dropped]:
         role = own.role if own else "measurement" if _export(path) else ""
         use = {"factors": "calibration", "log": "measurement", "certificate": ""}.get(role, role)
         use = "reference" if use == "measurement" and _REFERENCE.search(name) and not has_calibration else use
-        cause = causes.get(name, "it is no spectrum.")
+        cause = causes.get(name, "it is not a spectrum.")
         dropped.append(Dropped(name, own or (Found(name, "measurement") if role else None), cause, use))
     return dropped
 
@@ -252,7 +255,7 @@ def _draft(site: Site, batch: str) -> Response:
 def picture(site: Site, values: Values) -> Response:
     name = values.get("name", "")
     if (path := site.uploads.files(values.get("batch", "")).get(name)) is None:
-        raise InputError(name, "it is no longer waiting.")
+        raise InputError(name, "this dropped file is no longer available. Drop it again.")
     with _DRAWING:
         try:
             supplied = read_supplied({name: read_file(path, name).data}, Stated())
@@ -278,7 +281,7 @@ def calibrate(site: Site, values: Values) -> Response:
     """The page, or with `get` its picture or one of its downloads. Nothing is stored."""
     waiting = site.uploads.files(values.get("batch", ""))
     if not waiting:
-        raise TracecalError("These files are no longer waiting. Drop them again.")
+        raise TracecalError("These files are no longer available. Drop them again.")
     by_use = {
         use: [path for name, path in waiting.items() if values.get(f"use.{name}") == use]
         for use in ("measurement", "dark", "calibration", "reference")

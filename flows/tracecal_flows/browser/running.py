@@ -59,7 +59,7 @@ class Runner:
                     with self._lock, contextlib.suppress(ValueError, TypeError):
                         self.state = self.state if "run" in self._wanted else replace(self.state, **json.loads(line))
             if process.returncode:
-                stopped = "The work was cut short. What was done is kept, and the next run does the rest."
+                stopped = "The run was interrupted. What was done is kept, and the next run does the rest."
                 self.state = replace(self.state, error=stopped)
 
 

@@ -102,7 +102,7 @@ class Application:
         except Exception as error:
             traceback.print_exc()
             problem, status = (
-                f"tracecal met a case that it does not handle ({type(error).__name__}). Please report it.",
+                f"tracecal had an internal error ({type(error).__name__}). Please report it.",
                 500,
             )
         return (

@@ -48,7 +48,9 @@ class Uploads:
         if problem := name_problem(name):
             raise InputError(name, problem)
         if name.lower().endswith(".toml"):
-            raise InputError(name, "a TOML file is not dropped. Enter its keys in a form, or paste them as text there.")
+            raise InputError(
+                name, "a TOML file cannot be dropped. Enter its keys in a form, or paste them as text there."
+            )
         (folder := self.folder(batch)).mkdir(exist_ok=True)
         if len(self.files(batch)) >= MOST_FILES:
             raise TooLargeError(

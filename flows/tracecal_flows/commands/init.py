@@ -27,7 +27,11 @@ def init(
     draft = create_lab_from(folder, source)
     print_line(("Drafted the lab ", "bold green"), (str(folder), "bold"))
     unplaced = [f"{path}: {cause}" for path, cause in draft.unplaced.items()]
-    for heading, lines in (("Decided", draft.decided), ("Not placed", unplaced), ("Only you know", draft.questions)):
+    for heading, lines in (
+        ("Decided", draft.decided),
+        ("Not placed", unplaced),
+        ("What you must still enter", draft.questions),
+    ):
         if lines:
             print_heading(heading)
             print_line("\n".join(f"  {line}" for line in lines))

@@ -20,13 +20,18 @@ def verify(lab: Lab, out: Out = None) -> None:
     redoing = (
         "The folder is read-only: verify it again when it is not."
         if found.is_read_only
-        else "The next run redoes these."
+        else "The next run writes these files again."
     )
-    for paths, remedy in ((found.damaged, redoing), (found.lost, "No run can redo these. Restore them from a backup.")):
+    for paths, remedy in (
+        (found.damaged, redoing),
+        (found.lost, "A run cannot write these files again. Restore them from a backup."),
+    ):
         if paths:
             print_line(remedy, *(f"\n  {path}" for path in paths))
     if found.without_checksum:
-        print_line(f"Of format 1, with no checksum, and so only read through: {found.without_checksum}.")
+        print_line(
+            f"Files of format 1 have no checksum, and were only checked for being readable: {found.without_checksum}."
+        )
     if faults:
         raise typer.Exit(SOME_FAILED)
 
@@ -35,10 +40,12 @@ def thin(
     lab: Lab,
     before: Annotated[
         datetime.datetime,
-        typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="Rows replaced or removed before this day go."),
+        typer.Option(
+            formats=["%Y-%m-%d"], metavar="DATE", help="Delete rows that were replaced or removed before this day."
+        ),
     ],
     out: Out = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would go.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would be deleted.")] = False,
 ) -> None:
     """Delete old rows from the history, but none that a certificate rests on."""
     from tracecal import api

@@ -99,7 +99,9 @@ def _supplied_job(draft: Draft, instrument: Instrument, group: Group) -> None:
     names, own = [draft.copy(file, job) for file in group.files], group.supplied
     is_embedded = group.files[0].role == "measurement"
     text = _key("procedure", "supplied-calibration") + _key("instrument", instrument.name)
-    text += _key("date", group.date, "that of its earliest measurement" if is_embedded else "from when it is in force")
+    text += _key(
+        "date", group.date, "that of its earliest measurement" if is_embedded else "the first day on which it applies"
+    )
     text += _key("calibration", names)
     if group.date is None:
         draft.questions.append(f"{job}/job.toml needs the calibration's date.")
@@ -223,10 +225,10 @@ def _inbox(
         draft.decided.append(f"  {some_of([file.path for file in files if file.remark == remark])}: {remark}")
     draft.questions += _lacking(instrument, measurements, darks, toml)
 
-    text = _key("kind", "array") + _key("serial", instrument.serial, "a file with another one is refused")
+    text = _key("kind", "array") + _key("serial", instrument.serial, "a file with another serial number is refused")
     if all(file.is_raw for file in files):
         text += _key("reading_unit", "counts/s" if any(file.unit == "counts/s" for file in files) else "counts")
-    text += _key("saturation", None, "the raw reading at which the detector is full")
+    text += _key("saturation", None, "the raw reading at which the detector saturates")
     text += _key("wavelength_accuracy_nm", None, "the limit of the scale's error")
     if instrument.corrections:
         text += "\n# To make a correction, remove its #. The manual says what else it needs.\n[corrections]\n"
@@ -234,7 +236,7 @@ def _inbox(
             name = draft.copy(file, f"instruments/{instrument.name}")
             text += f"# {key} = {_quoted(f'{instrument.name}/{name}')}\n"
         keys = ", ".join(dict.fromkeys(key for key, _ in instrument.corrections))
-        draft.decided.append(f"  its files for {keys} are at hand, and switched off in {toml}")
+        draft.decided.append(f"  files for {keys} were found. To use them, switch them on in {toml}")
     text += "\n[inbox]\n" + _key("dark", "darks/*" if darks else None, "the names of dark files")
     draft.texts[toml] = text + (
         _ratio_keys(ratios, files) if ratios else '# integrals = ["uva", "par", "illuminance"]\n'
@@ -265,7 +267,7 @@ def _lacking(instrument: Instrument, files: Sequence[Found], darks: Sequence[Fou
             file for file in exports if not file.seconds and file.unit != "counts/s" and not file.measures
         ],
         f"no dark has that integration time ({missing}). Add one to inbox/{instrument.name}/darks.": without_dark,
-        f"measured before the first calibration, of {first}. If that holds for them, date its job earlier.": [
+        f"measured before the first calibration, of {first}. If it is valid for them, give its job an earlier date.": [
             file for file in files if file.time and file.time.date() < first
         ],
     }

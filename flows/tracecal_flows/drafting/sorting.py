@@ -66,7 +66,7 @@ def sort_files(folder: Path) -> tuple[list[Found], dict[str, str]]:
             continue
         try:
             if is_misnamed(path) or not place.is_file():
-                raise InputError(path, "it is no plain file, or its name is not valid text.")
+                raise InputError(path, "it is not a regular file, or its name is not valid text.")
             found.append(_sort(read_file(place, path, may_be_log=True)))
         except InputError as error:
             unplaced[path] = error.cause
@@ -116,7 +116,7 @@ def _table(file: File) -> Found | None:
     if is_lamp or shapes.is_certified_lamp(wavelength_nm, value):
         return Found(file.path, "certificate", unit=unit)
     if is_certified:
-        raise InputError(file.path, "it looks like a table from a certificate, and is no measurement.")
+        raise InputError(file.path, "it looks like a table from a certificate, not like a measurement.")
     return None
 
 
@@ -155,9 +155,9 @@ def _export(file: File, export: Export) -> Found:
     is_named_dark = "dark" in file.path.rpartition("/")[2].lower()
     if not (is_lit or found.has_dark or is_ratio):
         found.role = "dark"
-        found.remark = found.remark or (None if is_named_dark else "it shows no light, and is taken for a dark")
+        found.remark = found.remark or (None if is_named_dark else "it shows no light, and is used as a dark")
     elif is_named_dark and not found.has_dark:
-        found.remark = found.remark or "it is named as a dark but holds light, and is taken for a measurement"
+        found.remark = found.remark or "it is named as a dark but holds light, and is used as a measurement"
     elif is_lit:
         net = np.nan_to_num(first.values - relief(first.values).lowest)
         if shapes.is_incandescent(x, net):

@@ -52,7 +52,9 @@ def link(
     if not through.size:
         raise ComparisonError("no laboratory took part in both comparisons.")
     if not regional.results.connected.all():
-        raise ComparisonError("the laboratories form groups that share no artefact, so no one offset links them all.")
+        raise ComparisonError(
+            "the laboratories form groups that share no artefact, so a single offset cannot link them all."
+        )
     _require_possible(correlation, regional.results, np.isin(everyone, through))
 
     # The joint covariance of the regional deviations, followed by the linking laboratories' deviations in the parent.

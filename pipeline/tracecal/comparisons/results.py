@@ -107,7 +107,7 @@ class Results:
 
     def require_one_each(self) -> None:
         """One artefact, and one result of each laboratory."""
-        advice = 'Only the method "least-squares" takes that.'
+        advice = 'Only the method "least-squares" allows that.'
         artefact = self.artefacts.labels
         refuse(artefact != artefact[0], f'"{{}}" is a second artefact. {advice}', artefact)
         refuse(self.laboratories.repeats, f"{{}} has a second result. {advice}", self.laboratories.labels)

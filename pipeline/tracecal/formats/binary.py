@@ -57,7 +57,7 @@ class Binary:
     def counts(self, values: Floats) -> Floats:
         """Bytes that are out of step read as numbers of any size, which no detector gives."""
         if not (np.abs(values) < _MOST_COUNTS).all():
-            raise self.damaged("its readings are not those of a detector")
+            raise self.damaged("its readings are impossible for a detector")
         return values
 
     def seconds(self, milliseconds: float) -> float:
@@ -70,7 +70,7 @@ class Binary:
         self, format: str, wavelength_nm: Floats, spectra: Sequence[tuple[Column, Floats]], header: Acquisition
     ) -> Export:
         if not ((wavelength_nm >= 10) & (wavelength_nm <= 1e6)).all():
-            raise self.damaged("its wavelengths are not optical")
+            raise self.damaged("its wavelengths are outside the optical range")
         steps = np.diff(wavelength_nm)
         if not ((steps > 0).all() or (steps < 0).all()):
             raise self.damaged("its wavelengths are out of order")

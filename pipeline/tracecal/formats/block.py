@@ -57,7 +57,10 @@ def with_axis_unit(block: Block, unit: str | None, axis: int = 0) -> Block:
         return block
     length = re.sub(r"(?i)wavelength|vac(?:uum)?|\bin\b|air|[\W_]", "", unit.replace("/", "per")) or "nm"
     if not nanometres_per(length):
-        cause = f"its x axis is in {quoted(unit)}, which is no wavelength. Export the spectrum against wavelength."
+        cause = (
+            f"its x axis is in {quoted(unit)}, which is not a unit of wavelength. Export the spectrum against "
+            "wavelength."
+        )
         raise block.source.error(cause, block.top)
     label = f"wavelength{' in vacuum' * is_in_vacuum(unit)} [{length}]"
     return replace(block, labels=[*block.labels[:axis], label, *block.labels[axis + 1 :]])

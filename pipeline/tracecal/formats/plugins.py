@@ -15,7 +15,7 @@ def registered(group: str, kinds: tuple[type, ...]) -> dict[str, object]:
         try:
             found[entry.name] = entry.load()
         except Exception as error:
-            raise TracecalError(f"{subject} cannot be loaded: {error}. Mend or uninstall that package.") from error
+            raise TracecalError(f"{subject} cannot be loaded: {error}. Repair or uninstall that package.") from error
         if not isinstance(found[entry.name], kinds):
-            raise TracecalError(f"{subject} is no {kinds[0].__name__}. Mend or uninstall that package.")
+            raise TracecalError(f"{subject} is not a {kinds[0].__name__}. Repair or uninstall that package.")
     return found

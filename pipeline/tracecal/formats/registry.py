@@ -98,10 +98,12 @@ def read_export(data: bytes, name: str, dialect: Dialect = UNSTATED) -> Export:
     # Every format is asked, so that their order cannot decide which one takes a file.
     claims = [family for family, format in FORMATS.items() if format.recognises(source)]
     if len(claims) > 1:
-        raise source.error(f"it has the marks of both {claims[0]} and {claims[1]} files. Export it again, unedited.")
+        raise source.error(
+            f"it looks like two formats at once: {claims[0]} and {claims[1]}. Export it again, unedited."
+        )
     if not claims and (calibration := kind_of(data)):
         remedy = "Name it after --with in `tracecal calibrate`, or in a job of a supplied calibration."
-        raise source.error(f"it is {NAMES[calibration]}, and no spectrum. {remedy}")
+        raise source.error(f"it is {NAMES[calibration]}, not a spectrum. {remedy}")
     if claims:
         return FORMATS[claims[0]].read(source)
     if foreign := _by_other_package(data, name, dialect, source):

@@ -199,7 +199,7 @@ def seabass_text(
     }
     for key, value in [*headers.items(), *computed.items()]:
         if key in headers and (key in computed or not re.fullmatch("[a-z0-9_]+", key)):
-            raise InputError(file_name, f"{quoted(key)} is no SeaBASS header that can be stated. Remove it.")
+            raise InputError(file_name, f"{quoted(key)} is not a SeaBASS header that you can set. Remove it.")
         if not re.fullmatch("[!-~]+", value):
             raise InputError(file_name, f"{key} is {quoted(value)}, but SeaBASS takes only ASCII, with no spaces.")
     if any("," in column.name + column.unit for column in columns):

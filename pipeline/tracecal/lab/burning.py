@@ -71,8 +71,8 @@ class Burning:
                 raise InputError(
                     path,
                     f"burn_hours of {self.in_force.standard} go backwards: {use.stated_hours:g} h here, but "
-                    f"{earlier.stated_hours:g} h in the job {earlier.job} of {earlier.date}. They count from the "
-                    f"certificate {self.in_force.certificate.certificate}. Correct one of the two.",
+                    f"{earlier.stated_hours:g} h in the job {earlier.job} of {earlier.date}. The hours are counted "
+                    f"from the certificate {self.in_force.certificate.certificate}. Correct one of the two.",
                 )
 
 
@@ -119,7 +119,7 @@ def read_log(file: File, dialect: Dialect) -> list[tuple[datetime.datetime, date
         else:
             off = _moment(table, row, off_text, dialect)
         if off < on:
-            raise table.error(row, "the lamp goes off before it goes on. Correct the times.")
+            raise table.error(row, "the lamp is switched off before it is switched on. Correct the times.")
         periods.append((on, off, row))
     periods.sort()
     for (_, earlier_off, earlier), (on, _, row) in pairwise(periods):

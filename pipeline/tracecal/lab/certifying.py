@@ -64,7 +64,7 @@ class Capability(Section):
         size, span = _KEYS[self.quantity]
         allowed = {"quantity", size, span, *(["procedure"] if self.quantity == "sensitivity" else [])}
         if getattr(self, size) is None or not self.model_fields_set <= allowed:
-            raise ValueError(f"{self.quantity} takes {size}, and {span} if it holds only there")
+            raise ValueError(f"for {self.quantity}, give {size}. To limit it to a range, add {span}")
         return self
 
     @property

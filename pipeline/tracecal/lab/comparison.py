@@ -62,7 +62,10 @@ class ComparisonJob(Job):
             raise ValueError('give either "results", to evaluate them, or "equivalence", to take it as published')
         if self.equivalence:
             if needless := sorted(self.model_fields_set & {"method", "same_laboratory_correlation", "own", "link"}):
-                raise ValueError(f'"{needless[0]}" needs "results". Published degrees of equivalence stay as they are')
+                raise ValueError(
+                    f'"{needless[0]}" needs "results". Remove it, because published degrees of equivalence are not '
+                    "evaluated again"
+                )
         elif self.method is None:
             raise ValueError('the key "method" is missing')
         elif self.same_laboratory_correlation and self.method != "least-squares":

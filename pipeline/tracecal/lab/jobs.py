@@ -130,7 +130,7 @@ def not_jobs(folder: Folder, jobs: Container[str]) -> list[str]:
     """Why each other folder in `jobs/` is passed over."""
     paths = {entry.name: f"jobs/{entry.name}" for entry in folder.entries("jobs") if entry.is_dir()}
     return [
-        str(misnamed(path)) if is_misnamed(name) else f"{path}: it is no job, for it has no job.toml."
+        str(misnamed(path)) if is_misnamed(name) else f"{path}: this folder is ignored, because it has no job.toml."
         for name, path in paths.items()
         if name not in jobs
     ]

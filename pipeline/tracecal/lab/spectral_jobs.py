@@ -184,13 +184,16 @@ class SpectralJob(Job):
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
         if self.irradiance and self.radiance:
-            raise ValueError("a job has [irradiance] or [radiance], not both. Make a job of each")
+            raise ValueError("a job has [irradiance] or [radiance], not both. Make one job for each")
         if not self.wavelength and not self.lamps:
             raise ValueError("there is nothing to do. Add a [wavelength], [irradiance] or [radiance] section")
         if self.purpose == "check" and self.as_found:
             raise ValueError('a check has no "as_found". Remove that key, or purpose = "check"')
         if self.lamps and all(section.relative for section in self.lamps):
-            raise ValueError("a lamp with relative = true gives a shape only. Add one that gives the level")
+            raise ValueError(
+                "a lamp with relative = true gives only the shape of the spectrum. Add a lamp that gives the "
+                "absolute level"
+            )
         return self
 
     @property

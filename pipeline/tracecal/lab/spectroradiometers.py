@@ -161,7 +161,7 @@ def require_grouping(key: str, pattern: str | None) -> None:
     try:
         groups = 1 if pattern in (None, "folder") else re.compile(str(pattern)).groups
     except re.error as error:
-        raise ValueError(f"{key} is no regular expression ({error})") from None
+        raise ValueError(f"{key} is not a valid regular expression ({error})") from None
     if not groups:
         raise ValueError(f"{key} should be \"folder\", or a regular expression with a group, such as '(.+)-\\d+'")
 
@@ -274,5 +274,7 @@ class Spectroradiometer(Instrument):
         if self.corrections.nonlinearity and any(self.nonlinearity):
             raise ValueError("give the polynomial nonlinearity, or nonlinearity under [corrections], but not both")
         if self.corrections.stray_light and self.inbox.filter:
-            raise ValueError("the stray_light matrix and the filter would remove the same light. Keep one of them")
+            raise ValueError(
+                "the stray_light matrix and the filter would both subtract the stray light. Keep one of them"
+            )
         return self

@@ -85,7 +85,7 @@ class InForce(Generic[C]):
         """What to tell the user if the certificate has run out by `date`."""
         until = self.certificate.valid_until
         if until and until < date:
-            return f"certificate {self.certificate.certificate} of {self.standard} ran out on {until}"
+            return f"certificate {self.certificate.certificate} of {self.standard} expired on {until}"
         return None
 
 
@@ -104,7 +104,10 @@ def certificates_of(
     for entry in (*transfers, *(InForce(standard, _read(file, tuple(models)), file) for file in files)):
         if (other := by_number.setdefault(entry.certificate.certificate, entry)) is not entry:
             number = entry.certificate.certificate
-            raise InputError(entry.file.path, f'{other.file.path} has the number "{number}" too. Each needs its own.')
+            raise InputError(
+                entry.file.path,
+                f'{other.file.path} has the number "{number}" too. Give each certificate its own number.',
+            )
 
     dated = {number: replace(entry, since=_applies_from(number, by_number, ())) for number, entry in by_number.items()}
     replaced = {number for entry in by_number.values() for number in entry.certificate.replaces}

@@ -53,11 +53,13 @@ class TransferJob(Job):
     @model_validator(mode="after")
     def _two_lamps(self) -> Self:
         if self.reference.standard == self.lamp.standard:
-            raise ValueError(f"{self.lamp.standard} is its own reference, which is a circle. Name two lamps")
+            raise ValueError(f"{self.lamp.standard} cannot be its own reference. Name two different lamps")
         if self.reference.relative or self.lamp.relative:
-            raise ValueError("a transfer needs the level of both lamps. Remove relative = true")
+            raise ValueError("a transfer needs the absolute level of both lamps. Remove relative = true")
         if self.lamp.burn_hours is not None:
-            raise ValueError("the hours of [lamp] start anew with this job. Write burn_hours_before, not burn_hours")
+            raise ValueError(
+                "the burning hours of [lamp] restart at zero with this job. Write burn_hours_before, not burn_hours"
+            )
         if self.valid_until and self.valid_until < self.date:
             raise ValueError(f"valid_until ({self.valid_until}) is before the date ({self.date})")
         return self
@@ -91,7 +93,9 @@ def transfers_of(folder: Folder, standard: str, entries: Iterable[JobEntry]) -> 
                 certificate = validate(TransferJob, entry.content, entry.path).certificate(entry.name)
             except InputError:
                 if entry.date is None:
-                    raise InputError(entry.path, f"this transfer of {standard} has no date. Mend it.") from None
+                    raise InputError(
+                        entry.path, f"this transfer of {standard} has no valid date. Correct it."
+                    ) from None
                 certificate = _lamp(entry.name, entry.date)
             found.append(InForce(standard, certificate, folder.read(entry.path), transfer=entry.name))
     return found

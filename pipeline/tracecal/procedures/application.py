@@ -86,5 +86,5 @@ def _require_corrections(application: Application, origin: str, equipment: Equip
     if application.nonlinearity and not (any(instrument.nonlinearity) or instrument.corrections.nonlinearity):
         lacking.append(f"nonlinearity = {list(application.nonlinearity)}")
     if lacking:
-        cause = "its factors hold only for readings that are corrected as the lamp's were"
+        cause = "the factors are valid only for readings with the same corrections as the lamp's readings"
         raise InputError(origin, f"{cause}. Add this to {equipment.path}: {'; '.join(lacking)}.")

@@ -151,11 +151,14 @@ class JobContext(Generic[J]):
         """The job that measured the instrument before its adjustment."""
         others = {entry.name: entry for entry in self.other_jobs}
         if name not in others:
-            raise InputError(self.path, f'as_found names "{name}", which is no other job. {suggestion(name, others)}')
+            raise InputError(
+                self.path,
+                f'as_found names "{name}", but the lab has no other job of that name. {suggestion(name, others)}',
+            )
         first = others[name]
         if (first.procedure, first.instrument) != (self.job.procedure, instrument) or first.is_check:
             raise InputError(
-                self.path, f'as_found names "{name}", which is no {self.job.procedure} calibration of {instrument}.'
+                self.path, f'as_found names "{name}", which is not a {self.job.procedure} calibration of {instrument}.'
             )
         if first.date and first.date > self.job.date:
             raise InputError(self.path, f'as_found names "{name}", which is later than this job. Name the earlier job.')

@@ -58,7 +58,7 @@ def ambient_deviations(temperature_c: Sequence[float], humidity_percent: Sequenc
                 Deviation(text, f"room_{name}", "needs_acceptance", value=value, lowest=lowest, highest=highest)
             )
         if exceeds(high - low, widest):
-            text = f"the {name} moved from {low:g} to {high:g} {unit}, and may move by {widest:g} at most"
+            text = f"the {name} varied from {low:g} to {high:g} {unit}, but the limit is a range of {widest:g} {unit}"
             found.append(
                 Deviation(text, f"room_{name}_moved", "needs_acceptance", lowest=low, highest=high, limit=widest / 2)
             )

@@ -1,6 +1,5 @@
 """A lamp's or a panel's certificate with its files, and the quantity that it certifies."""
 
-import datetime
 import hashlib
 import json
 from collections.abc import Callable, Mapping
@@ -14,8 +13,8 @@ from tracecal.errors import InputError
 from tracecal.formats import CertifiedTable, read_certified, read_covariance
 from tracecal.formats.certificates.certified import read_uncertainties
 from tracecal.lab.folder import File, Folder
-from tracecal.lab.sources import Lamp, LightSource, Panel, RadianceSource, SpectralCertificate
-from tracecal.lab.standards import InForce, certificate_in_force
+from tracecal.lab.sources import Lamp, LightSource, RadianceSource, SpectralCertificate
+from tracecal.lab.standards import InForce
 from tracecal.procedures.interface import OtherJob
 from tracecal.procedures.tables import BYTES, JOB, TEXT, Column, TableSpec
 from tracecal.spectral.sources import Certified, exponential_correlation
@@ -104,7 +103,7 @@ def certified_by(standard: Standard[SpectralCertificate], jobs: Mapping[str, Oth
     if (transfer := jobs[name]).state not in ("ok", "warn") or LAMP_STRUCTURE.name not in transfer.tables:
         why = "failed a check" if transfer.state == "failed" else "cannot be read"
         raise InputError(
-            named_in, f"its lamp {standard.in_force.standard} comes from the job {name}, which {why}. Mend that job."
+            named_in, f"its lamp {standard.in_force.standard} comes from the job {name}, which {why}. Correct that job."
         )
     return Transferred.from_row(transfer.tables[LAMP_STRUCTURE.name].to_pylist()[0], standard.key)
 
@@ -128,10 +127,6 @@ def change_between(
     inside_nm = np.clip(wavelength_nm, low_nm, high_nm)
     ratio = after.values_at(inside_nm) / before.values_at(inside_nm)
     return ratio * ((second_mm / first_mm) ** 2 if first_mm and second_mm else 1.0) - 1
-
-
-def panel_in_force(folder: Folder, name: str, date: datetime.date, named_in: str) -> Standard[Panel]:
-    return Standard.in_folder(folder, certificate_in_force(folder, name, date, [Panel], named_in))
 
 
 def read_standard(standard: Standard[SpectralCertificate]) -> Certified:

@@ -67,7 +67,7 @@ class Concern:
         accept = f'add [[accepted]] with check = "{CHECK}" and a reason to the job'
         if self.unit == "dB":
             return f"Calibrate again, or {accept}."
-        return f"To correct it, add apply_drift = true to {self.certificate}. To let it stand, {accept}."
+        return f"To correct it, add apply_drift = true to {self.certificate}. To keep the result as it is, {accept}."
 
 
 @dataclass(frozen=True)

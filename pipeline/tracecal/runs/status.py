@@ -136,7 +136,7 @@ def _pending_jobs(folder: Folder, entries: Mapping[str, JobEntry], records: dict
 
 def _pending(due: Due, old: Record | None) -> Pending:
     if due.removed:
-        return Pending(due.item, "job", "remove", "it left the lab")
+        return Pending(due.item, "job", "remove", "it was removed from the lab")
     if due.problem:
         return Pending(due.item, "job", "fail", due.problem.removeprefix(f"{due.item}: "))
     if old is None or old.revision is None:

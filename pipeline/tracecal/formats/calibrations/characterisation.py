@@ -64,7 +64,7 @@ def read_nonlinearity(data: bytes, name: str, dialect: Dialect) -> Coefficients 
     export = frm4soc.read(source)
     first, second = export.spectra
     if not np.nanmax(first.values, initial=0) > 0:
-        raise source.error("its raw1 and raw2 hold no signal, so that they show no non-linearity.")
+        raise source.error("its raw1 and raw2 hold no signal, so the non-linearity cannot be found from them.")
     seconds = first.integration_time_s or 0.0, second.integration_time_s or 0.0
     counts, u = np.array([first.values, second.values]), np.array([first.u, second.u])
     return TwoExposures(export.wavelength_nm, counts, u, seconds, export.serial)

@@ -34,7 +34,7 @@ def read(files: Mapping[str, bytes], unit: str | None, dialect: Dialect) -> Supp
         is_xml = b"digitalCalibrationCertificate" in data[:2048].replace(b"\0", b"")
         if is_xml or (table := _table(data, name, dialect)) is not None:
             if other := next((other for other in files if other != name), None):
-                raise InputError(other, f"it and {name} are not parts of one calibration. Give one of them.")
+                raise InputError(other, f"this file and {name} are not parts of one calibration. Give one of them.")
             return _from_xml(data, name) if is_xml or table is None else _from_table(table, name, unit)
     return None
 
@@ -91,7 +91,7 @@ def _from_table(table: Table, name: str, stated_unit: str | None) -> Supplied:
 def _from_xml(data: bytes, name: str) -> Supplied:
     check_bytes(name, len(data))
     if b"<!DOCTYPE" in data.replace(b"\0", b""):
-        raise InputError(name, "it declares a document type, which a certificate never does. Get the file again.")
+        raise InputError(name, "it has a DOCTYPE, which a certificate never has. Get the file again.")
     try:
         root = ElementTree.fromstring(data)
     except (ElementTree.ParseError, LookupError, ValueError) as error:

@@ -29,7 +29,7 @@ def read(source: SourceText, area_cm2: float | None) -> Supplied:
         raise source.cut_off('the line ">>>>>End Calibration Data<<<<<" is missing')
     rows = rows_of(source, title + 1, end or len(source.lines))
     if end is None and source.lines[-1].strip() and not _is_whole(source.lines[-1], source.lines[-2]):
-        raise source.cut_off("its last number is not whole")
+        raise source.cut_off("its last number is incomplete")
     if rows.shape[1] > 2 or not np.isfinite(rows).all() or (rows[:, -1] <= 0).all():
         raise source.error("under [uJoule/count] it should have one positive coefficient for each pixel.", title)
     wavelength_nm = rows[:, 0] if rows.shape[1] == 2 else None

@@ -55,7 +55,7 @@ def read_supplied(files: Mapping[str, bytes], stated: Stated, dialect: Dialect =
     if len(sources) > 1 and (twin := _with_wavelengths(by_kind, stated)):
         return twin
     if len(sources) > 1:
-        raise sources[1].error(f"it and {sources[0].name} are not parts of one calibration. Give one of them.")
+        raise sources[1].error(f"this file and {sources[0].name} are not parts of one calibration. Give one of them.")
     (source,) = sources
     if "radcal" in by_kind:
         return radcal.read(source)
@@ -102,7 +102,7 @@ def _refuse_others(by_kind: Mapping[Kind | None, list[SourceText]], wanted: list
     for kind, (source, *_) in by_kind.items():
         if kind not in wanted:
             what = NAMES[kind] if kind else "of no known kind, or is cut off"
-            raise source.error(f"it is {what}, and no part of the calibration that {known.name} belongs to.")
+            raise source.error(f"it is {what}, and does not belong to the calibration in {known.name}. Leave it out.")
 
 
 def _with_wavelengths(by_kind: Mapping[Kind | None, list[SourceText]], stated: Stated) -> Supplied | None:

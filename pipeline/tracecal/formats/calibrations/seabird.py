@@ -41,7 +41,7 @@ def fields_of(source: SourceText) -> list[Field]:
     for index, line in lines:
         if (found := _FIELD.match(line)) is None or found[4] == "V":
             raise source.error(
-                f"{quoted(line)} is no field of a HyperOCR's frame. The file is cut off or damaged.", index
+                f"{quoted(line)} is not a field of a HyperOCR's frame. The file is cut off or damaged.", index
             )
         below = [next(lines, (index, "")) for _ in range(int(found[6]))]
         numbers = [number_in(source, cell, at) for at, text in below for cell in text.split()]
@@ -109,7 +109,9 @@ def _layout(source: SourceText, fields: list[Field]) -> FrameLayout:
     time, warmth = named.get("INTTIME"), named.get("SPECTEMP")
     in_a_row = channels and channels[-1].offset - channels[0].offset == 2 * (len(channels) - 1)
     if not (time and time.length == 2 and in_a_row and all(channel.length == 2 for channel in channels)):
-        raise source.error("it is not a HyperOCR's: those have INTTIME and a row of channels of two bytes each.")
+        raise source.error(
+            "it is not the calibration of a HyperOCR, which has INTTIME and a row of channels of two bytes each."
+        )
     if len(time.coefficients) != 2 or time.coefficients[0] or not 0 < time.coefficients[1] < 1:
         raise source.error("INTTIME should have the coefficients 0 and a step in seconds.", time.index)
     return FrameLayout(

@@ -41,7 +41,7 @@ def read(
     readings = [_split(source, text, reading_unit) for text in (unit, printed) if text]
     if not readings:
         raise source.error(
-            f"it is no calibration file of a known maker. If it is a table of factors, give its {EXAMPLE}."
+            f"it is not a calibration file of a known maker. If it is a table of factors, give its {EXAMPLE}."
         )
     (result, per, caution), *others = readings
     if any((other.to_si, other_per) != (result.to_si, per) for other, other_per, _ in others):
@@ -74,7 +74,11 @@ def _split(source: SourceText, text: str, reading_unit: str | None) -> tuple[Spe
         return own, readings, None
     if (result := spectral_unit(text)) and readings:
         per = "counts/s" if readings == "counts" else readings
-        return result, per, f"the unit of {source.name} is taken for {text} per {per}. Say so in the job's unit"
+        return (
+            result,
+            per,
+            f"the unit of {source.name} is assumed to be {text} per {per}. To confirm it, give unit in the job",
+        )
     raise source.error(f"{quoted(text)} is not the unit of a factor. Write it as in {EXAMPLE}.")
 
 

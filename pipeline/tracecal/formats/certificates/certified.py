@@ -171,7 +171,9 @@ def _covariance(table: CertificateColumns, u: Floats | None, to_si: float) -> Fl
     matrix *= to_si**2
     if u is not None:
         agrees = np.isclose(np.sqrt(matrix.diagonal()), u, rtol=0.05, atol=0)
-        table.require(agrees, "the uncertainty is not the root of the covariance's diagonal. Check coverage_factor.")
+        table.require(
+            agrees, "the uncertainty is not the square root of the covariance's diagonal. Check coverage_factor."
+        )
     return matrix
 
 

@@ -57,7 +57,10 @@ def read_covariance(data: bytes, name: str, dialect: Dialect, wavelength_nm: Flo
         down, rows = rows[:, 0], rows[:, 1:]
     if rows.shape != (size, size):
         found = f"{block.columns.shape[1]} rows and {block.columns.shape[0]} columns"
-        raise source.error(f"the matrix has {found}, but the table has {size} wavelengths. Give one of each for each.")
+        raise source.error(
+            f"the matrix has {found}, but the table has {size} wavelengths. Give one row and one column for each "
+            "wavelength."
+        )
     orders = [_order(source, axis, wavelength_nm, block.top) for axis in (down, across) if axis is not None]
     if len(orders) == 2 and orders[0] != orders[1]:
         raise source.error("the rows and the columns run in opposite orders. Put them in the same one.", block.top)

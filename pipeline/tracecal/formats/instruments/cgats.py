@@ -32,7 +32,7 @@ def read(source: SourceText) -> Export:
     keys = {own[0]: " ".join(own[1:]) for line in source.lines[: marks[2]] if (own := split(line, SPACES))}
     count, spare = divmod(len(cells), len(fields))
     if spare or not count or keys.get("NUMBER_OF_SETS", str(count)) != str(count):
-        raise source.error("its values do not fill its sets. Export or copy it again.", marks[3])
+        raise source.error("its data sets are incomplete. Export or copy it again.", marks[3])
     check_size(source.name, count, MAX_COLUMNS, "spectra")
     sets = [cells[start : start + len(fields)] for start in range(0, len(cells), len(fields))]
     words, indices = zip(*(own[place] for own in sets for place in bands), strict=True)

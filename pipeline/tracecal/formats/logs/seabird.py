@@ -73,7 +73,7 @@ class SeaBirdLog:
         self._frames = {frame: _checked(run) for frame, run in _runs(stream, size).items() if run.length}
         self._known_steps: dict[tuple[_Index, FrameLayout], Indices] = {}
         if all(map(is_dark_frame, self._frames)):
-            raise InputError(name, "it holds no whole HyperOCR frame with light and with the logger's date and time.")
+            raise InputError(name, "it holds no complete HyperOCR light frame with the logger's date and time.")
 
     @property
     def serials(self) -> list[str]:

@@ -119,7 +119,7 @@ class TriosLog:
             times = np.round(np.array(stamps) * 1000).astype(np.int64).astype("datetime64[ms]")
         odd = out_of_line(times)
         if odd.all():
-            raise InputError(self._name, "it holds no whole scan. It is cut off or damaged.")
+            raise InputError(self._name, "it holds no complete scan. It is cut off or damaged.")
         return np.array(offsets, np.intp)[~odd], times[~odd].astype("datetime64[us]"), damaged + int(odd.sum())
 
     def _blocks(self) -> Iterator[tuple[list[int], list[bytes]]]:

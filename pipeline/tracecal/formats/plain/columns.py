@@ -93,7 +93,7 @@ def _scan_labels(block: Block, axis: int) -> dict[int, str]:
         if index > axis or SCAN.match(name_of(label)):
             labels[index] = label
         elif index < axis and not COUNTER.fullmatch(name_of(label)):
-            cause = f"{quoted(label)} stands before the wavelengths. Move it after them if it is a scan, or remove it."
+            cause = f"{quoted(label)} comes before the wavelengths. Move it after them if it is a scan, or remove it."
             raise block.source.error(cause, block.top)
     return labels
 

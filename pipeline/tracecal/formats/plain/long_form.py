@@ -119,7 +119,7 @@ def _value_column(grid: Grid, axis: int, keys: Sequence[int], groups: Groups, to
         found = " and ".join(quoted(grid.labels[column]) for column in candidates[:4]) or "none"
         example = quoted(grid.labels[candidates[0]]) if candidates else '"value"'
         remedy = f"Name it under [files], as in scan_columns = [{example}] (for `tracecal read`: --scan-column)."
-        raise grid.source.error(f"in long form one column holds the readings, and here {found} may. {remedy}", top)
+        raise grid.source.error(f"it is not clear which column holds the readings: {found}. {remedy}", top)
     return candidates[0]
 
 

@@ -35,7 +35,7 @@ def require_scans(block: Block, axis: int, labels: Mapping[int, str]) -> None:
 def how_to_choose(index: int) -> str:
     return (
         f"Under [files] in the TOML file, name the scans as in scan_columns = [{index + 1}], or set "
-        'layout = "columns" if every column is one (for `tracecal read`: --scan-column or --layout).'
+        'layout = "columns" if every column is a scan (for `tracecal read`: --scan-column or --layout).'
     )
 
 
@@ -65,7 +65,7 @@ def _odd_columns(columns: Floats, sampled: Floats, axis: int, scans: list[int]) 
         whole = (own == own.round()).all(axis=1)
         patterns: dict[str, tuple[Mask, Callable[[Floats], object]]] = {
             "is constant": ((steps == 0).all(axis=1), lambda values: (values == values[0]).all()),
-            "counts the rows": (whole & (steps == steps[:, :1]).all(axis=1), counts_up),
+            "holds row numbers": (whole & (steps == steps[:, :1]).all(axis=1), counts_up),
             "looks like a gain or a flag": (
                 whole & ~whole.all() & (np.ptp(own, axis=1) < _FEW_LEVELS),
                 lambda values: len(values) >= 2 * _FEW_LEVELS and np.ptp(values) < _FEW_LEVELS,

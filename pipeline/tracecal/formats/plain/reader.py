@@ -70,7 +70,9 @@ def _export(scans: Scans) -> Export:
     }
     serials = {note.value for own in scans.notes.values() for note in own if note.key.startswith("serial")}
     if len(serials) > 1:
-        raise scans.block.source.error("its scans are from several instruments. Save each one's on their own.")
+        raise scans.block.source.error(
+            "its scans are from several instruments. Save each instrument's scans in a separate file."
+        )
     acquisition = Acquisition(
         serial=next(iter(serials), notes.text("serial")),
         integration_time_s=notes.seconds("integration_time"),

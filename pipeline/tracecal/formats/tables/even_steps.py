@@ -19,7 +19,7 @@ def with_wavelengths_spelled_out(lines: list[str], name: str) -> list[str]:
     if step_nm and all(len(cells) == 1 for cells in rows.values()):
         count = round((end_nm - start_nm) / step_nm) + 1
         if len(rows) != count:
-            cause = f"it has {len(rows)} values, but its first line promises {count}. If it is cut off, copy it again."
+            cause = f"it has {len(rows)} values, but its first line states {count}. If it is cut off, copy it again."
             raise InputError(name, cause, 1)
         rows = {index: [f"{start_nm + n * step_nm:.10g}", *cells] for n, (index, cells) in enumerate(rows.items())}
     elif not any(re.fullmatch(r"[0-9]+\.?[0-9]*", own[0]) and float(own[0]) >= end_nm for own in rows.values()):

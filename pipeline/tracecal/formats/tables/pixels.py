@@ -21,6 +21,6 @@ def pixel_nm(name: str, pixel: Floats, coefficients: Sequence[float]) -> Floats:
         steps = np.diff(nm[np.argsort(pixel)])
     if not (((nm >= 10) & (nm <= 1e6)).all() and ((steps >= 0).all() or (steps <= 0).all())):
         span = f"from pixel {pixel.min():g} to {pixel.max():g}"
-        cause = f"{span}, the wavelength_coefficients give no steady run of optical wavelengths."
+        cause = f"{span}, the wavelength_coefficients do not give optical wavelengths in order."
         raise InputError(name, f"{cause} List them in nm, from the constant term up.")
     return nm

@@ -82,7 +82,7 @@ def _from_results(inputs: Inputs, method: Method, own_jobs: Mapping[str, OtherJo
         tables[LINKS.name] = rows.links(links)
         findings.append(checks.link(disputed=points[[not each.chi2.consistent for each in links]]))
     if own:
-        findings.append(Check.of("own", "the lab's own results cover every point", warn=own_warnings))
+        findings.append(Check.of("own", "this laboratory's results cover every point", warn=own_warnings))
     repeated = any(comparison.results.laboratories.sizes.max() > 1 for comparison in comparisons)
     left_out = ["same_laboratory_correlation"] if repeated and job.same_laboratory_correlation is None else []
     return Outcome(tables, findings, job.quantity, left_out)

@@ -61,13 +61,15 @@ class OwnJob:
         if not found.all():
             warnings.append(f"job {self.job.name} has no value for {instrument}{at_points(point[~found])}")
         if np.any((others.laboratory == self.own.laboratory) & (others.artefact == artefact)):
-            warnings.append(f"{self.own.laboratory} has results for {instrument} in the table too, and both count")
+            warnings.append(
+                f"{self.own.laboratory} has results for {instrument} in the table too. Both results are used"
+            )
         return entries, warnings
 
     def _table(self) -> str:
         if self.job.state in ("failed", "unreadable"):
             fault = "failed a check" if self.job.state == "failed" else "cannot be read"
-            raise self._error(f"{fault}, so its results cannot be entered. Mend it first.")
+            raise self._error(f"{fault}, so its results cannot be entered. Correct that job first.")
         table = self.own.table or ("sensitivity" if "sensitivity" in self.job.tables else "factors")
         if table not in self.job.tables:
             raise self._error(f"has no results in the table {self.own.table or 'sensitivity or factors'}.")
@@ -112,7 +114,7 @@ class OwnJob:
 
     def _rows(self, point: Floats, values: _Values) -> NDArray[np.intp]:
         if not values.point.size:
-            raise self._error("has no value that is free of a flag.")
+            raise self._error("has no usable value: all are flagged.")
         if np.isnan(point).all():
             if len(values.point) > 1:
                 raise self._error('has values at several points, so the results need a column "point".')

@@ -24,11 +24,14 @@ USUAL_LEVELS_DB = (-70.0, 0.0)
 
 def stability(readings: Readings, file: str) -> Check:
     if not (lines := readings.rejected_lines):
-        return Check("stability", "pass", "the conditions held still during every repeat")
+        return Check("stability", "pass", "the ambient conditions were stable during every repeat")
     which = (
         f"the repeat on line {lines[0]}" if len(lines) == 1 else f"the repeats on lines {', '.join(map(str, lines))}"
     )
-    reason = "pressure moved by more than 0.3 kPa, temperature by more than 1 C or humidity by more than 10 points"
+    reason = (
+        "the pressure changed by more than 0.3 kPa, the temperature by more than 1 C, or the humidity by more than "
+        "10 %rh"
+    )
     return Check(
         "stability",
         "warn",
@@ -49,8 +52,7 @@ def repeats(readings: Readings) -> Check:
     def short_of(lowest: int, needed: int, verb: str) -> list[str]:
         return [
             Deviation(
-                f"the count of stable repeats at {series.frequency_hz:g} Hz is {series.repeats}, and "
-                f"{needed} are {verb}",
+                f"{needed} stable repeats are {verb}, but {series.frequency_hz:g} Hz has {series.repeats}",
                 "few_repeats",
                 at=round(series.frequency_hz, 2),
                 count=series.repeats,
@@ -63,7 +65,7 @@ def repeats(readings: Readings) -> Check:
         "repeats",
         f"every frequency has at least {ADVISED_REPEATS} stable repeats",
         fail=short_of(0, FEWEST_REPEATS, "required"),
-        warn=short_of(FEWEST_REPEATS, ADVISED_REPEATS, "advised"),
+        warn=short_of(FEWEST_REPEATS, ADVISED_REPEATS, "recommended"),
     )
 
 
@@ -91,7 +93,7 @@ def polarization(job: MicrophoneJob, microphone: Microphone) -> Check | None:
     is_off = round(abs(applied - nominal), 9) > POLARIZATION_LIMIT_V
     if not nominal:
         wrong = Deviation(
-            f"{applied:g} V was put on a prepolarised microphone", "prepolarised", "needs_acceptance", used=applied
+            f"{applied:g} V was applied to a prepolarised microphone", "prepolarised", "needs_acceptance", used=applied
         )
         return Check("polarization", "warn", wrong) if is_off else None
     found = f"{applied:g} V is {'not ' if is_off else ''}within 0.1 V of the nominal {nominal:g} V"
@@ -126,14 +128,14 @@ def settling(job: MicrophoneJob) -> Check:
         findings.append(_unrecorded("settling_hours"))
     elif hours < SETTLING_HOURS:
         findings.append(
-            Deviation(f"the equipment settled for {hours:g} h, and 2 h are advised", "settled", hours=hours)
+            Deviation(f"the equipment settled for {hours:g} h, but 2 h are recommended", "settled", hours=hours)
         )
     if rate is None:
         findings.append(_unrecorded("pressure_rate_kpa_per_h"))
     elif abs(rate) > PRESSURE_RATE_KPA_PER_H:
         findings.append(
             Deviation(
-                f"the pressure moved by {abs(rate):g} kPa/h, and at most 0.5 kPa/h is advised",
+                f"the pressure changed by {abs(rate):g} kPa/h, but at most 0.5 kPa/h is recommended",
                 "pressure_moved",
                 rate=abs(rate),
             )

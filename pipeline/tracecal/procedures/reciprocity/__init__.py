@@ -47,7 +47,7 @@ def evaluate(inputs: Inputs, _: Mapping[str, OtherJob]) -> Outcome:
         disagreements.append(_disagreement(instrument, result, level_db))
 
     room = ambient_deviations([job.ambient.temperature_c], [job.ambient.humidity_percent])
-    agreed = "at no frequency do the couplers differ by more than U"
+    agreed = "the couplers agree within U at every frequency"
     tables = {SENSITIVITY.name: sensitivity, BUDGET.name: budget, TERMS.name: terms}
     return Outcome(
         tables={name: pa.concat_tables(parts) for name, parts in tables.items()},

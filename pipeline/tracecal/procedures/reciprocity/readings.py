@@ -65,7 +65,9 @@ class Ratios:
         if not runs.any():
             raise self.table.error(int(here.argmax()), f"{what} is missing. All three pairs are needed.")
         if runs.sum() < 2:
-            raise self.table.error(int(runs.argmax()), f"{what} has just this run. Its scatter needs at least two.")
+            raise self.table.error(
+                int(runs.argmax()), f"{what} has only one run. At least two are needed for the standard deviation."
+            )
         return self.ratio_db[runs]
 
 

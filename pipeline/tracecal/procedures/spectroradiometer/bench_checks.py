@@ -27,7 +27,7 @@ def bench_checks(inputs: Inputs, responses: Sequence[Response]) -> Iterator[Chec
 
 def _temperature(job: SpectralJob) -> Check:
     if (temperature_c := job.ambient.temperature_c) is None:
-        text = "the temperature was not recorded ([ambient] temperature_c)"
+        text = "the temperature was not recorded. Give temperature_c under [ambient]"
         return Check("temperature", "warn", Deviation(text, "temperature_unrecorded"))
     if 21 <= temperature_c <= 25:
         return Check("temperature", "pass", f"{temperature_c:g} C is within 21 to 25 C")
@@ -50,7 +50,7 @@ def warm_up(minutes: float | None, advised: float, standard: str | None) -> Chec
     if minutes >= advised:
         return Check("warm_up", "pass", text)
     code, figures = "source_warm_up" if standard else "instrument_warm_up", {"minutes": minutes, "limit": advised}
-    found = Deviation(f"{text}, and {advised:g} are advised", code, "remark", standard=standard, **figures)
+    found = Deviation(f"{text}, but {advised:g} min are recommended", code, "remark", standard=standard, **figures)
     return Check("warm_up", "warn", found)
 
 
@@ -61,15 +61,18 @@ def _certificate(job: SpectralJob, lamp: LampInputs) -> Check:
     limit_ma = 3 * (used.current_u_ma or 0.0)
     if used.current_a and certified.current_a and exceeds(1000 * (used.current_a - certified.current_a), limit_ma):
         fail.append(
-            f"the current, {used.current_a:g} A, is over {limit_ma:g} mA off the certified {certified.current_a:g} A"
+            f"the current, {used.current_a:g} A, is more than {limit_ma:g} mA from the certified "
+            f"{certified.current_a:g} A"
         )
     if (hours := lamp.burn_hours) and hours > (limit := certified.max_burn_hours):
-        text = f"the lamp has burnt {hours:g} h, over {limit:g} h"
+        text = f"the lamp has burnt {hours:g} h, and its limit is {limit:g} h. Have it calibrated again"
         warn.append(Deviation(text, "burnt", standard=name, hours=round(hours, 1), limit=limit))
     if used.burn_hours is not None and lamp.logged_hours and lamp.logged_hours[1]:
         before, after = lamp.logged_hours
         if not before - LOG_AGREES_HOURS <= used.burn_hours <= after + LOG_AGREES_HOURS:
-            text = f"burn_hours is {used.burn_hours:g}, but the burning log of {name} has {after:g} h. Correct one"
+            text = (
+                f"burn_hours is {used.burn_hours:g}, but the burning log of {name} has {after:g} h. Correct one of them"
+            )
             warn.append(
                 Deviation(
                     text,
@@ -84,7 +87,7 @@ def _certificate(job: SpectralJob, lamp: LampInputs) -> Check:
         text = f"the distance, {used.distance_mm:g} mm, is not the certified {certified.distance_mm:g} mm"
         warn.append(Deviation(text, "distance", standard=name, used=used.distance_mm, certified=certified.distance_mm))
     if used.voltage_v and certified.voltage_v and exceeds(used.voltage_v / certified.voltage_v - 1, 0.01):
-        text = f"the voltage, {used.voltage_v:g} V, is over 1 % off the certified {certified.voltage_v:g} V"
+        text = f"the voltage, {used.voltage_v:g} V, is more than 1 % from the certified {certified.voltage_v:g} V"
         warn.append(
             Deviation(
                 text, "voltage", "needs_acceptance", standard=name, used=used.voltage_v, certified=certified.voltage_v
@@ -109,4 +112,4 @@ def _electrical(lamp: LampInputs) -> Check | None:
         for key, unit in (("current_a", "A"), ("voltage_v", "V"))
         if (value := getattr(certified, key)) and getattr(used, key) is None
     ]
-    return Check.of("electrical", "the electrical conditions are on record", warn=warn)
+    return Check.of("electrical", "the lamp's electrical conditions were recorded", warn=warn)

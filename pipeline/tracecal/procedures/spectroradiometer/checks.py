@@ -108,14 +108,14 @@ def repeats(inputs: Inputs, scale: MeasuredScale, response: Response | None) -> 
         return None
     counts, warn = [], []
     if scale.found:
-        counts.append(f"{(least := min(len(line.fits) for line in scale.found))} of each line")
+        counts.append(f"{(least := min(len(line.fits) for line in scale.found))} scans of each line")
         if few := [line.line_nm for line in scale.found if len(line.fits) < 3]:
             which = "any line" if len(few) == len(scale.found) else f"{', '.join(f'{nm:g}' for nm in few)} nm"
             warn.append(Deviation(f"fewer than 3 scans of {which}", "few_line_scans", lines=few, count=least))
     if response:
         good, taken = response.good, response.lamp.repeats[response.covered]
         fewest, name = taken[good].min(), response.inputs.files.section.standard
-        counts.append(f"{fewest:g} of the lamp")
+        counts.append(f"{fewest:g} scans of the lamp")
         errors = (error for error in response.lamp.signal.errors if error.name in ("repeatability", "flicker"))
         variance = sum((error.size[0] ** 2 for error in errors), np.zeros(len(response.covered)))
         s = np.sqrt(variance[response.covered] * taken) / response.signal.value
@@ -126,10 +126,10 @@ def repeats(inputs: Inputs, scale: MeasuredScale, response: Response | None) -> 
             warn.append(too_few)
         elif noisy.any():
             where = _where(response.wavelength_nm, noisy)
-            text = f"take 10 scans, not {fewest:g}: s is over a tenth of the certificate's U at {where}"
+            text = f"the scatter is over a tenth of the certificate's U at {where}. Take 10 scans, not {fewest:g}"
             figures = {"standard": name, "count": int(fewest), "percent": float(f"{100 * s[noisy].max():.2g}")}
             warn.append(Deviation(text, "scatter", "remark", **figures, **_span(response.wavelength_nm[noisy])))
-    return Check.of("repeats", f"scans: {', '.join(counts)}", warn=warn) if counts else None
+    return Check.of("repeats", " and ".join(counts), warn=warn) if counts else None
 
 
 def few_scans(fewest: float, standard: str) -> Deviation | None:
@@ -160,12 +160,12 @@ def exposures(lamp: LampSignal) -> Check | None:
     if lamp.integration_times < 2:
         return None
     if lamp.disagreement is None:
-        text = "the integration times are nowhere both good, so they cannot be compared"
+        text = "the integration times cannot be compared, because no pixel has a good reading at two of them"
         return Check("exposures", "warn", Deviation(text, "exposures_apart"))
     percent = round(100 * lamp.disagreement, 2)
     if not exceeds(lamp.disagreement, 0.01):
-        return Check("exposures", "pass", f"the integration times agree within {percent:.2f} %")
-    text = f"the integration times disagree by {percent:.2f} %, over 1 %"
+        return Check("exposures", "pass", f"the signals of the integration times agree within {percent:.2f} %")
+    text = f"the signals of the integration times disagree by {percent:.2f} %, more than 1 %. Check the non-linearity"
     severity: Severity = "needs_acceptance" if lamp.disagreement > EXPOSURES_FAR_APART else "remark"
     return Check("exposures", "warn", Deviation(text, "exposures_differ", severity, percent=percent))
 
@@ -176,7 +176,7 @@ def _interpolation(asked_degree: int | None, curve: Curve) -> Check:
     if asked_degree:
         text = f"no polynomial of degree {asked_degree} fits, so the curve is piecewise"
         return Check("interpolation", "warn", Deviation(text, "no_polynomial", degree=asked_degree))
-    return Check("interpolation", "pass", "the curve is piecewise, through the measured points")
+    return Check("interpolation", "pass", "the curve is interpolated between the measured points")
 
 
 def spacing(responses: Sequence[Response], middles_nm: Array) -> Check | None:
@@ -185,14 +185,14 @@ def spacing(responses: Sequence[Response], middles_nm: Array) -> Check | None:
     for response in responses:
         if (doubtful := response.source.is_doubtful_at(response.wavelength_nm) & response.good).any():
             text = (
-                "the certified points are too far apart for their U to hold at "
+                "the certificate's wavelengths are too far apart, so interpolation may add more than its U at "
                 f"{_where(response.wavelength_nm, doubtful)}"
             )
             figures = {"standard": response.inputs.files.section.standard, **_span(response.wavelength_nm[doubtful])}
             warn.append(Deviation(text, "certified_spacing", "needs_acceptance", **figures))
     if middles_nm.size:
         places = ", ".join(f"{x:.0f}" for x in middles_nm[:8])
-        text = f"the readings are too far apart for the curve to be as good as they are around {places} nm"
+        text = f"the readings are too far apart to interpolate well around {places} nm. Scan in smaller steps there"
         warn.append(Deviation(text, "measured_spacing", "remark", **_span(middles_nm)))
     return Check.of("spacing", "", warn=warn) if warn else None
 
@@ -203,10 +203,10 @@ def _field_of_view(section: RadianceScans, limit_percent: float | None) -> Check
         return Check("field_of_view", "warn", Deviation(text, "field_unrecorded"))
     if limit_percent is None:
         text = (
-            f"{percent:g} % from outside the field cannot be judged: the instrument has no out_of_field_limit_percent"
+            f"the out-of-field response is {percent:g} %. To check it, give the instrument out_of_field_limit_percent"
         )
         return Check("field_of_view", "warn", Deviation(text, "field_no_limit", percent=percent))
-    message = f"{percent:g} % from outside the field is {'over' if percent > limit_percent else 'within'} the limit"
+    message = f"{percent:g} % of out-of-field response is {'over' if percent > limit_percent else 'within'} the limit"
     return Check("field_of_view", "fail" if percent > limit_percent else "pass", f"{message} of {limit_percent:g} %")
 
 
@@ -218,7 +218,7 @@ def _monte_carlo(response: Response) -> Check:
     model_inputs = [response.certified[points], response.signal[points], bench]
     drawn = monte_carlo(calibration_factor, model_inputs, draws=MONTE_CARLO_DRAWS, seed=1)
     agrees = validate(response.factor[points], drawn)
-    tried = f"{MONTE_CARLO_DRAWS} draws at {len(points)} wavelengths"
+    tried = f"{MONTE_CARLO_DRAWS} Monte Carlo draws at {len(points)} wavelengths"
     if agrees.all():
         return Check("monte_carlo", "pass", f"{tried} confirm the 95 % intervals")
     where = _where(response.wavelength_nm[points], ~agrees)

@@ -47,7 +47,7 @@ def with_coefficients(inputs: Inputs, latest: Iterable[OtherJob]) -> tuple[Input
     if inputs.calibrations and not inputs.lines:
         return _stating(inputs, calibration_in_force(inputs).properties.pixel_coefficients), []
     if inputs.job.purpose == "check":
-        raise InputError(inputs.path, f"a check cannot find the scale that it checks. {_STATE_THEM}.")
+        raise InputError(inputs.path, f"a check needs wavelengths, but the scans have none. {_STATE_THEM}.")
     if not inputs.lines:
         return _stating(inputs, _of_latest(inputs, latest)), []
     found = _found(_stating(inputs, before_scale(inputs.instrument, dialect).wavelength_coefficients))
@@ -64,7 +64,7 @@ def coverage(scale: MeasuredScale, unexplained_nm: list[float], latest: Iterable
             for row in stored
             if row["check"] == "pixels"
         ]
-        return Check.of("pixels", f"their wavelengths are from {job.name}", warn=warnings)
+        return Check.of("pixels", f"the pixels' wavelengths are from the job {job.name}", warn=warnings)
     first_nm, last_nm = scale.scan.indicated_nm[[0, -1]]
     low_nm, high_nm = min(scale.deviations_nm, default=last_nm), max(scale.deviations_nm, default=last_nm)
     beyond = [
@@ -80,13 +80,13 @@ def coverage(scale: MeasuredScale, unexplained_nm: list[float], latest: Iterable
     ]
     if unexplained_nm:
         text = (
-            f"the strong peaks at {', '.join(f'{nm:.1f}' for nm in unexplained_nm)} nm are no line of the lamps, so "
-            "the scale may be several nm off there. Name every gas in the lamps. If the detector has several chips, "
-            "calibrate each as an instrument of its own"
+            f"the strong peaks at {', '.join(f'{nm:.1f}' for nm in unexplained_nm)} nm match no known line of the "
+            "lamps, so the scale may be several nm off there. Name every gas in the lamps. If the detector has "
+            "several chips, calibrate each as an instrument of its own"
         )
         span_nm = [math.floor(unexplained_nm[0]), math.ceil(unexplained_nm[-1])]
         beyond.append(Deviation(text, "scale_extrapolated", "needs_acceptance", span_nm=span_nm))
-    return Check.of("pixels", f"the lines put the array from {first_nm:.1f} to {last_nm:.1f} nm", warn=beyond)
+    return Check.of("pixels", f"the lines show that the array covers {first_nm:.1f} to {last_nm:.1f} nm", warn=beyond)
 
 
 def tables(inputs: Inputs, scale: MeasuredScale) -> dict[str, pa.Table]:
@@ -128,8 +128,10 @@ def _stating(inputs: Inputs, coefficients: Iterable[float] | None) -> Inputs:
 def _of_latest(inputs: Inputs, latest: Iterable[OtherJob]) -> list[float]:
     jobs = list(latest)
     if len(jobs) != 1 or jobs[0].state not in ("ok", "warn") or COEFFICIENTS.name not in jobs[0].tables:
-        found = f"the latest, {' and '.join(job.name for job in jobs)}, settles none" if jobs else "there is none"
-        cause = f"its pixels take their wavelengths from an earlier wavelength job, and {found}."
+        found = (
+            f"the latest, {' and '.join(job.name for job in jobs)}, gives no wavelengths" if jobs else "there is none"
+        )
+        cause = f"the pixels need their wavelengths from an earlier wavelength job, but {found}."
         raise InputError(inputs.path, f"{cause} {_STATE_THEM}, or add a [wavelength] section.")
     return jobs[0].tables[COEFFICIENTS.name].sort_by("power")["coefficient"].to_pylist()
 

@@ -85,7 +85,10 @@ def _require_alike(inputs: Inputs, responses: Sequence[Response]) -> None:
     for other in responses[1:]:
         paths = other.inputs.files.scans[0].path, first.inputs.files.scans[0].path
         if not first.lamp.units.agrees_with(other.lamp.units):
-            raise InputError(paths[0], f"its unit or corrections differ from those of {paths[1]}. Export them alike.")
+            raise InputError(
+                paths[0],
+                f"its unit or corrections differ from those of {paths[1]}. Export both with the same settings.",
+            )
         if inputs.instrument.kind == "array" and not np.array_equal(first.lamp.indicated_nm, other.lamp.indicated_nm):
             raise InputError(paths[0], f"its wavelengths differ from those of {paths[1]}. They must be the same.")
 

@@ -110,7 +110,9 @@ def gather(context: Context, part: SpectralJob | None = None) -> Inputs:
     lamps = [_lamp(context, section) for section in job.lamps]
     if instrument.corrections.stray_light and any(lamp.filtered for lamp in lamps):
         raise InputError(
-            context.path, f"the filter and the matrix of {instrument_file.path} would remove the same light."
+            context.path,
+            f"the filter and the stray-light matrix of {instrument_file.path} would both subtract the stray light. "
+            "Use only one.",
         )
     equipment = Equipment(instrument, instrument_file.path, {})
     if lamps:
@@ -171,7 +173,9 @@ def _scan_files(context: Context, section: Section, filtered: Sequence[File] = (
     scans = [file for file in context.files(section.scans, "scan") if file not in darks and file not in filtered]
     if not scans:
         key, first = ("dark", darks[0]) if darks else ("filter", filtered[0])
-        raise InputError(context.path, f'every file in "scans" is in "{key}" too ({first.path}). Tell them apart.')
+        raise InputError(
+            context.path, f'every file in "scans" is in "{key}" too ({first.path}). Give the two keys different files.'
+        )
     return ScanFiles(section, scans, darks)
 
 
@@ -181,7 +185,7 @@ def _standards(context: Context, section: LampScans) -> tuple[Standard[Lamp | Ra
         return _with_tables(context, context.certificate(section.standard, Lamp)), None
     source = context.certificate(section.standard, Lamp, RadianceSource)
     if isinstance(source.certificate, Lamp) and not section.panel:
-        raise InputError(context.path, f'{section.standard} is a lamp, so [radiance] needs a "panel" for it to light.')
+        raise InputError(context.path, f'{section.standard} is an irradiance lamp, so [radiance] also needs a "panel".')
     if isinstance(source.certificate, RadianceSource) and section.panel:
         raise InputError(context.path, f'{section.standard} is a radiance source itself. Remove "panel".')
     panel = _with_tables(context, context.certificate(section.panel, Panel)) if section.panel else None

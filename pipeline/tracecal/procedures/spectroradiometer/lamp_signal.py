@@ -167,7 +167,7 @@ def _own_nonlinearity(inputs: Inputs, grouped: Sequence[Exposure], detector: Det
     raise InputError(
         inputs.path,
         f'{inputs.instrument_path} asks for nonlinearity = "{OWN_EXPOSURES}". For that, read the first lamp in counts '
-        "at two integration times, the longer one reaching from weak to nearly saturated pixels.",
+        "at two integration times. The longer one must give both weak and nearly saturated pixels.",
     )
 
 
@@ -178,17 +178,23 @@ def _require_light(grouped: Sequence[Exposure], means: Sequence[Mean]) -> None:
     for exposure, level in zip(grouped, levels, strict=True):
         lit = grouped[int(levels.argmax())].scans[0]
         if level < 0.05 * levels.max() > 0 and (exposure.scans[0].seconds or 0) > (lit.seconds or 0):
-            raise InputError(exposure.scans[0].path, f"it has no light, though {lit.path} has. Was the shutter shut?")
+            raise InputError(
+                exposure.scans[0].path, f"this scan has no light, but {lit.path} has. Was the shutter closed?"
+            )
 
 
 def _from_summary(scans: list[Scan], units: SignalUnits, detector: Detector) -> Mean:
     """The linear signal of an FRM4SOC RADCAL file, whose two exposures are means, scaled to the first one's time."""
     if len(scans) != 2 or scans[0].path != scans[1].path:
         summary = next(scan for scan in scans if scan.spectrum.scaled_to_s)
-        raise InputError(summary.path, "a RADCAL file sums up a whole calibration. List no other scan beside it.")
+        raise InputError(
+            summary.path, "a RADCAL file holds a whole calibration. Remove the other files from the scans."
+        )
     t1, t2 = (scan.seconds or 0.0 for scan in scans)
     if t1 == t2:
-        raise InputError(scans[0].path, f"both integration times are {t1:g} s, so no linear signal can be found.")
+        raise InputError(
+            scans[0].path, f"both integration times are {t1:g} s, so the non-linearity cannot be corrected."
+        )
     raw1, raw2 = (units.readings(scan) for scan in scans)
     u1, u2 = (np.zeros(len(raw1)) if scan.spectrum.u is None else scan.spectrum.u for scan in scans)
     seconds = t1 if units.per_second else 1.0

@@ -15,14 +15,14 @@ def lines(inputs: Inputs, scale: MeasuredScale) -> Check:
     found_nm, is_check = np.array(list(scale.deviations_nm)), inputs.job.purpose == "check"
     fail = []
     warn = [
-        Deviation(f"{line.line_nm:g} nm is missing ({line.flag})", "line_missing", at=line.line_nm)
+        Deviation(f"the line {line.line_nm:g} nm is missing ({line.flag})", "line_missing", at=line.line_nm)
         for line in scale.lines
         if line.flag
     ]
     warn += [
         Deviation(
-            f"{line.line_nm:g} nm lies {line.stray_nm:+.1f} nm from where the other lines put it, and may be "
-            "another line",
+            f"the peak for {line.line_nm:g} nm is {line.stray_nm:+.1f} nm from the place that the other lines "
+            "predict. It may be another line",
             "line_stray",
             "needs_acceptance",
             at=line.line_nm,
@@ -33,7 +33,7 @@ def lines(inputs: Inputs, scale: MeasuredScale) -> Check:
     ]
     warn += [*_biases(inputs, scale), *_unconfirmed(inputs, scale)]
     if len(found_nm) < (1 if is_check else 3):
-        fail.append(f"{len(found_nm)} lines were found, and {'one is' if is_check else 'three are'} needed")
+        fail.append(f"too few lines were found ({len(found_nm)}): {'one is' if is_check else 'three are'} needed")
     if is_check:
         accuracy_nm = inputs.instrument.wavelength_accuracy_nm or 0.0
         fail += [
@@ -47,7 +47,7 @@ def lines(inputs: Inputs, scale: MeasuredScale) -> Check:
             if not np.any((found_nm >= low_nm) & (found_nm <= high_nm)):
                 text = f"there is no line in the {third} third of the range, {low_nm:.0f} to {high_nm:.0f} nm"
                 warn.append(Deviation(text, "no_line_in", span_nm=[round(low_nm), round(high_nm)]))
-    return Check.of("lines", f"{len(found_nm)} found", fail=fail, warn=warn)
+    return Check.of("lines", f"{len(found_nm)} of {len(scale.lines)} lines were found", fail=fail, warn=warn)
 
 
 def no_lines(inputs: Inputs, latest: Iterable[OtherJob]) -> list[Remark]:
@@ -65,7 +65,10 @@ def no_lines(inputs: Inputs, latest: Iterable[OtherJob]) -> list[Remark]:
         elif job.name in rows and accuracy_nm and not (all(times.values()) and times[job.name] < max(times.values())):
             largest_nm = max(map(abs, filter(None, rows[job.name]["deviation_nm"])), default=0.0)
             if any(rows[job.name]["applied"]) or (job.state == "failed" and exceeds(largest_nm, accuracy_nm)):
-                text = f"{job.name} found the scale up to {largest_nm:.2f} nm off, outside its accuracy"
+                text = (
+                    f"the job {job.name} found wavelength errors of up to {largest_nm:.2f} nm, outside the "
+                    "instrument's accuracy"
+                )
                 remarks.append(
                     Remark(
                         "lines",
@@ -96,7 +99,7 @@ def _biases(inputs: Inputs, scale: MeasuredScale) -> Iterator[Deviation]:
         return
     fwhm_nm = float(np.median([line.fwhm_nm().value for line in scale.found]))
     if scale.scale.applied and scale.scale.u_nm > fwhm_nm / 4:
-        text = f"the lines agree on the scale only to {scale.scale.u_nm:.2f} nm, so some may be mistaken for others"
+        text = f"the lines disagree, and the scale's u is {scale.scale.u_nm:.2f} nm. Some may be wrongly identified"
         yield Deviation(text, "lines_disagree", "needs_acceptance", by=round(scale.scale.u_nm, 2))
     companions = np.array([*companions_nm(list(deviation_nm)), np.inf])
     nearest_nm = {line_nm: companions[np.abs(companions - line_nm).argmin()] for line_nm in deviation_nm}
@@ -107,7 +110,7 @@ def _biases(inputs: Inputs, scale: MeasuredScale) -> Iterator[Deviation]:
     for line_nm in sorted(deviation_nm.keys() - set(clean)):
         pull_nm = (deviation_nm[line_nm] - trend(line_nm)) * np.sign(nearest_nm[line_nm] - line_nm)
         if pull_nm > max(fwhm_nm / 10, inputs.instrument.wavelength_accuracy_nm or 0.0):
-            text = f"{line_nm:g} nm seems to be pulled {pull_nm:.2f} nm by a blend with {nearest_nm[line_nm]:g} nm"
+            text = f"the nearby line {nearest_nm[line_nm]:g} nm seems to shift {line_nm:g} nm by {pull_nm:.2f} nm"
             yield Deviation(
                 text, "line_blend", "needs_acceptance", at=line_nm, by=round(pull_nm, 2), other=nearest_nm[line_nm]
             )
@@ -125,8 +128,8 @@ def _unconfirmed(inputs: Inputs, scale: MeasuredScale) -> Iterator[Deviation]:
             )
             if is_far and not any(low <= other_nm + deviation_nm <= high for low, high in scale.scanned_nm):
                 text = (
-                    f"{line.line_nm:g} nm is off by {deviation_nm:+.2f} nm, and its scan may be of {other_nm:g} nm. "
-                    "Scan widely enough to show both"
+                    f"{line.line_nm:g} nm is off by {deviation_nm:+.2f} nm, so the peak may be the line {other_nm:g} "
+                    "nm. Scan a range that shows both lines"
                 )
                 yield Deviation(
                     text,

@@ -70,7 +70,10 @@ def measure_response(inputs: Inputs, number: int, scale: Scale, known: Propertie
     panel = certified_by(lamp.panel, inputs.others, inputs.path) if lamp.panel else None
     wavelength_nm = scale.corrected_nm(read.indicated_nm)
     if np.any(np.diff(wavelength_nm) <= 0):
-        raise InputError(inputs.path, "the correction of the scale reverses the wavelengths. Check the named lines.")
+        raise InputError(
+            inputs.path,
+            "the wavelength correction would reverse the order of the wavelengths. Check lines_nm and lamps.",
+        )
     covered = source.covers(wavelength_nm) & (panel.covers(wavelength_nm) if panel else True)
     _require_points(inputs, lamp, read, covered, source)
 
@@ -146,7 +149,11 @@ def _expected_drift(inputs: Inputs, lamp: LampInputs, wavelength_nm: Array, sour
         return 0.0
     change = certificate.drift_percent_per_hour / 100 * hours
     if change <= -0.5:
-        raise InputError(inputs.path, f"after {hours:g} burn_hours the lamp would have lost {-change:.0%}.")
+        raise InputError(
+            inputs.path,
+            f"after {hours:g} burn_hours the lamp would have lost {-change:.0%} of its output. Check the hours and "
+            "drift_percent_per_hour.",
+        )
     stated = certificate.drift_u_percent_per_hour
     u = abs(change) * source.relative_u_at(wavelength_nm) if stated is None else stated / 100 * hours
     return common(change, u, "drift", key=f"{lamp.source.key}/drift")

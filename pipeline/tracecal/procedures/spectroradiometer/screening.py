@@ -64,14 +64,18 @@ def screened(scans: list[Scan], units: SignalUnits, instrument: Spectroradiomete
     if copied:
         copy, original = next(iter(copied.items()))
         more = f", as are {len(copied) - 1} more" if len(copied) > 1 else ""
-        text = f"{names[copy]} is a copy of {names[original]}{more}, and counts once. Take each scan anew"
+        text = f"{names[copy]} is a copy of {names[original]}{more}, and counts once. Measure each scan separately"
         found = Deviation(text, "scans_copied", count=len(copied), total=len(scans))
         remarks.append(Remark("scans", found, is_mended=len(scans) - len(copied) >= 3))
     kept = [row for row in range(len(scans)) if row not in copied]
     net = chain.run(chain.TO_COUNTS, readings, detector).values
     gain = repeats.gains(net[kept])
     for odd in repeats.odd_ones(gain):
-        how = "no light: was the shutter shut?" if gain[odd] < 0.2 else f"{gain[odd]:.1%} of the others' light."
+        how = (
+            "no light: was the shutter closed?"
+            if gain[odd] < 0.2
+            else f"{gain[odd]:.1%} of the light of the other scans."
+        )
         text = f"{names[kept[odd]]} has {how} It is left out"
         remarks.append(
             Remark("scans", Deviation(text, "scan_left_out", percent=round(100 * gain[odd], 1)), is_mended=True)
@@ -80,7 +84,10 @@ def screened(scans: list[Scan], units: SignalUnits, instrument: Spectroradiomete
     net, values = net[kept], readings.values[kept]
     gain = repeats.gains(net)
     if how_unsteady := repeats.unsteadiness(gain):
-        text = f"the scans from {names[kept[0]]} to {names[kept[-1]]} {how_unsteady}. Let it settle, and scan again"
+        text = (
+            f"the scans from {names[kept[0]]} to {names[kept[-1]]} {how_unsteady}. Wait until the signal is stable, "
+            "and scan again"
+        )
         remarks.append(
             Remark("scans", Deviation(text, "unsteady", "needs_acceptance", percent=round(100 * np.ptp(gain), 2)))
         )
@@ -100,7 +107,9 @@ def screened(scans: list[Scan], units: SignalUnits, instrument: Spectroradiomete
             else "Remove that reading or scan, or scan again"
         )
         at_nm = round(float(detector.wavelength_nm[spikes[0].point]), 2)
-        found = Deviation(f"a spike at {where}. {done}", "spike", "needs_acceptance", count=len(spikes), at=at_nm)
+        found = Deviation(
+            f"there is a spike at {where}. {done}", "spike", "needs_acceptance", count=len(spikes), at=at_nm
+        )
         remarks.append(Remark("scans", found, not detector.is_array, detector.is_array))
     darks_kept = readings.darks and replace(readings.darks, which=readings.darks.which[kept])
     readings = replace(readings, values=values, divisor_s=readings.divisor_s[kept], darks=darks_kept)
@@ -112,9 +121,11 @@ def _require_alike(scans: Sequence[Scan]) -> None:
     first = scans[0]
     for scan in scans:
         if bool(scan.darks) != bool(first.darks):
-            raise InputError(scan.path, f"of this scan and {first.path}, only one has a dark. Export them alike.")
+            raise InputError(scan.path, f"either this scan or {first.path} has no dark. Give both a dark, or neither.")
         if bool(scan.spectrum.linearised) != bool(first.spectrum.linearised):
-            raise InputError(scan.path, f"of this scan and {first.path}, only one is linearised. Export them alike.")
+            raise InputError(
+                scan.path, f"either this scan or {first.path} is not linearised. Export both with the same settings."
+            )
 
 
 def _settings(scans: Sequence[Scan], instrument: Spectroradiometer) -> list[Remark]:
@@ -125,13 +136,16 @@ def _settings(scans: Sequence[Scan], instrument: Spectroradiometer) -> list[Rema
             None not in (other.spectrum.boxcar, first.spectrum.boxcar)
             and other.spectrum.boxcar != first.spectrum.boxcar
         ):
-            text = f"{other.path} is smoothed over other widths than {first.path}. Export them alike"
+            text = f"{other.path} and {first.path} differ in their smoothing. Export both with the same boxcar width"
             remarks.append(Remark("scans", Deviation(text, "smoothing", "needs_acceptance")))
     for dark in darks:
         if first.spectrum.measured_at and dark.spectrum.measured_at:
             hours = abs(first.spectrum.measured_at - dark.spectrum.measured_at).total_seconds() / 3600
             if hours > instrument.inbox.dark_max_age_hours:
-                text = f"the dark {dark.path} is {hours / 24:.0f} days from {first.path}. Take one with the scans"
+                text = (
+                    f"the dark {dark.path} was taken {hours / 24:.0f} days from {first.path}. Take the dark together "
+                    "with the scans"
+                )
                 remarks.append(Remark("dark", Deviation(text, "dark_old", "needs_acceptance", days=round(hours / 24))))
     return remarks
 
@@ -143,7 +157,7 @@ def _dark_repeats(scans: Sequence[Scan], units: SignalUnits, remarks: list[Remar
         return None
     lit = [dark for dark in darks if relief(dark.spectrum.values, dark.spectrum.boxcar or 0).holds_light]
     if lit and len(lit) < len(darks):
-        text = f"the dark {name_of(lit[0], darks)} holds light, and is left out. Name it otherwise"
+        text = f"the dark {name_of(lit[0], darks)} holds light, and is left out. If it is not a dark, rename it"
         remarks.append(Remark("dark", Deviation(text, "dark_left_out", count=len(lit)), is_mended=True))
         darks = [dark for dark in darks if not any(dark is other for other in lit)]
     rows = np.array([units.readings(dark) for dark in darks])

@@ -77,7 +77,9 @@ def gather(context: JobContext[TransferJob]) -> Inputs:
     inputs = spectral.gather(context, job.of_reference())
     files, filtered = spectral.readings_of(context, job.lamp)
     if both := [file.path for file in files.scans if file in inputs.lamps[0].files.scans]:
-        raise InputError(context.path, f"{both[0]} is a scan of both [reference] and [lamp]. Tell their files apart.")
+        raise InputError(
+            context.path, f"{both[0]} is a scan of both [reference] and [lamp]. Give the two sections different files."
+        )
     key = hashlib.sha256("".join([inputs.key, *(file.sha256 for file in files.scans)]).encode()).hexdigest()[:16]
     return Inputs(job, replace(inputs, key=key), replace(inputs.lamps[0], files=files, filtered=filtered))
 
@@ -95,7 +97,9 @@ def _require_no_circle(context: JobContext[TransferJob]) -> None:
         chain.append(standard)
         if standard == chain[0]:
             raise InputError(
-                context.path, f"the transfers form a circle: {' from '.join(chain)}. Start from a certificate."
+                context.path,
+                f"the transfers form a circle: {' from '.join(chain)}. The first reference lamp must have a "
+                "certificate.",
             )
         if (found := latest(standard, entry)) is None or _has_later_certificate(context, standard, found, entry):
             return
@@ -170,9 +174,13 @@ def _irradiance(inputs: Inputs, response: Response, lamp: LampSignal) -> tuple[A
     """E_lamp = E_reference * S_lamp / S_reference, with the bench's terms for each lamp."""
     section, paths = inputs.job.lamp, (inputs.lamp.files.scans[0].path, response.inputs.files.scans[0].path)
     if not same_grid(lamp.indicated_nm, response.lamp.indicated_nm):
-        raise InputError(paths[0], f"its wavelengths differ from those of {paths[1]}. Read both lamps alike.")
+        raise InputError(
+            paths[0], f"its wavelengths differ from those of {paths[1]}. Scan both lamps at the same wavelengths."
+        )
     if not lamp.units.agrees_with(response.lamp.units):
-        raise InputError(paths[0], f"its unit or corrections differ from those of {paths[1]}. Export them alike.")
+        raise InputError(
+            paths[0], f"its unit or corrections differ from those of {paths[1]}. Export both with the same settings."
+        )
     x, bench = response.wavelength_nm, response.bench
     ratio = uncertain_signal(lamp.signal, f"{inputs.reference.key}/lamp", PREFIX)[response.covered] / response.signal
     good = np.flatnonzero(ratio.value > 0)

@@ -19,7 +19,7 @@ BAND_LIMIT = 1.5
 def calibration_in_force(inputs: Inputs) -> Calibration:
     for job in (inputs.others[name] for name in inputs.calibrations):
         if job.state == "unreadable":
-            raise InputError(inputs.path, f"it waits for the job {job.name}, which cannot be read. Mend that job.")
+            raise InputError(inputs.path, f"it waits for the job {job.name}, which cannot be read. Correct that job.")
         if job.state != "failed" and FACTORS_STRUCTURE.name in job.tables:
             calibration = Calibration.from_row(job.tables[FACTORS_STRUCTURE.name].to_pylist()[0])
             if calibration.quantity == inputs.job.quantity:

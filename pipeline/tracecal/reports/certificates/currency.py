@@ -88,7 +88,7 @@ def cites(certificate: Issued, number: str) -> bool:
 def _by_record(entry: Entry, record: Record | None) -> str | None:
     """Why it is out of date, "" if it is not, and None if its job's results must be read to tell."""
     if record is None:
-        return "its job has left the lab"
+        return "its job was removed from the lab"
     if record.has_failed:
         return "its job cannot be read now" if record.state == "stale" else "its job has failed"
     return "" if record.substance == entry.substance else None
@@ -103,7 +103,7 @@ def difference(register: Register, entry: Entry, reader: Reader) -> str:
     try:
         basis = Basis.read(reader, entry.job)
         if basis.results.procedure not in KINDS:
-            return "its job is no calibration now"
+            return "its job is no longer a calibration"
         document = neutral(basis, [Capability(**keys) for keys in entry.capability])
     except TracecalError as error:
         return str(error).rstrip(".")
@@ -122,7 +122,10 @@ def difference(register: Register, entry: Entry, reader: Reader) -> str:
         "results" in parts
     )
     if others := [part for part in parts if part != "results"]:
-        said.append(f"it would print other {' and '.join(others)}" + ("" if said else ", with the same results"))
+        said.append(
+            f"a new certificate would have different {' and '.join(others)}"
+            + ("" if said else ", with the same results")
+        )
     return "; ".join(said)
 
 
@@ -207,7 +210,7 @@ def _differing(xml: ElementTree.Element, document: "Document") -> list[str]:
 def _say_move(before: Printed, after: Printed) -> str:
     """Against the numbers as they were printed, however many runs have passed since."""
     if [(key, len(values)) for key, values, _ in before] != [(key, len(values)) for key, values, _ in after]:
-        return "its results are now given at other points"
+        return "its results are now given at different wavelengths or frequencies"
     moves, u_moves = [(Decimal(0), "")], [Decimal(0)]
     for (key, old, old_u), (_, new, new_u) in zip(before, after, strict=True):
         for value, u, now, now_u in zip(old, old_u, new, new_u, strict=False):

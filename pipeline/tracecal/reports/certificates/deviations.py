@@ -66,9 +66,10 @@ def obstacles(found: Sequence[Found]) -> Iterator[str]:
         )
     if acceptable := [each for each in stopping if each.severity == "needs_acceptance"]:
         yield (
-            "Correct the cause. If the results are right all the same, add this to "
+            "Correct the cause. If you are sure that the results are valid, add this to "
             f"{job_path(acceptable[0].job)} and run "
-            f'again. The certificate prints it.\n    [[accepted]]\n    check = "{acceptable[0].check}"\n    '
+            "again. The certificate then states the deviation and your reason.\n    [[accepted]]\n    check = "
+            f'"{acceptable[0].check}"\n    '
             'reason = "..."'
         )
 

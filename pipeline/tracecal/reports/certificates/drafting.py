@@ -40,7 +40,9 @@ class Basis:
         results, as_found = reader.job(job), None
         if name := results.job.get("as_found"):
             if reader.with_rows(name).has_failed:
-                raise ItemError(f"{job} gets no certificate, because {name}, which it names as found, has failed.")
+                raise ItemError(
+                    f"{job} gets no certificate, because its as_found job, {name}, has failed. Correct that job."
+                )
             as_found = reader.job(name)
         standards, waiting = {}, [*results.certificates, *(as_found.certificates if as_found else ())]
         for keys in waiting:

@@ -92,7 +92,7 @@ def issue(
         elif entry and approved and approved[1] != entry.number:
             raise ItemError(f"certificate {entry.number} was issued since the draft was made. Read the new draft.")
         elif entry is None and reissue:
-            raise ItemError(f'{work.name} has no certificate in "{work.language}" to replace. Ask without reissuing.')
+            raise ItemError(f'{work.name} has no certificate in "{work.language}" to replace. Leave out --reissue.')
         else:
             entry, files = work.new_certificate(reissue, _act(by))
         if key and not entry.signed:
@@ -192,7 +192,9 @@ class _Work:
         if (date := self.basis.results.date) > _today():
             found.append(f"date: {date} is in the future. Correct the job's date.")
         for other in (entry.name for entry in self.entries.values() if entry.as_found == self.name):
-            found.append(f"as found: the certificate of {other} states these results. Ask for that one.")
+            found.append(
+                f"as found: the certificate of {other} states these results. Issue the certificate of that job."
+            )
         return [*found, *obstacles([one for each in self._jobs for one in self._with_drift.deviations(each)])]
 
     def document(self, identity: Identity) -> Document:
@@ -246,7 +248,9 @@ def _up_to_date_job(lab: Path, results: Path, job: str) -> str:
     pending = {one.item: one for one in pending_jobs(lab, results)}
     name = job if job in pending else Reader(results).find(job, "job")
     if due := pending.get(name):
-        remedy = {"remove": "", "fail": " Mend that, then run `tracecal run`."}.get(due.action, " Run `tracecal run`.")
+        remedy = {"remove": "", "fail": " Correct that, then run `tracecal run`."}.get(
+            due.action, " Run `tracecal run`."
+        )
         raise ItemError(f"{name} gets no certificate, because it is out of date: {due.cause.rstrip('.')}.{remedy}")
     return name
 
@@ -254,7 +258,7 @@ def _up_to_date_job(lab: Path, results: Path, job: str) -> str:
 def _certifiable(reader: Reader, name: str) -> Basis:
     record = reader.ledger.jobs()[reader.find(name, "job")]
     if record.has_failed:
-        state = "its results are stale" if record.state == "stale" else "it failed"
+        state = "its results are stale (the last run could not redo it)" if record.state == "stale" else "it failed"
         raise ItemError(f"{name} gets no certificate, because {state}: {record.message}")
     results = (basis := Basis.read(reader, name)).results
     if results.procedure == SUPPLIED:

@@ -150,7 +150,7 @@ class Register:
                 raise InputError(
                     str(path),
                     f"this register has format version {content['format']}, and this tracecal knows versions up to "
-                    f"{FORMAT}. It was left untouched. Upgrade tracecal.",
+                    f"{FORMAT}. The file was not changed. Upgrade tracecal.",
                 )
             listed = [Entry.of(entry) for entry in content["certificates"]]
         except (FileNotFoundError, NotADirectoryError):

@@ -24,7 +24,7 @@ def require_fields(name: str, laboratory: Laboratory, findings: Findings) -> Non
     }
     if lines := [f"\n  {file}: {', '.join(keys)}" for file, keys in problems.items() if keys]:
         rerun = ", then run `tracecal run`" if len(lines) > bool(problems["lab.toml"]) else ""
-        raise ItemError(f"{name} gets no certificate yet. Add or mend these keys{rerun}:{''.join(lines)}")
+        raise ItemError(f"{name} gets no certificate yet. Add or correct these keys{rerun}:{''.join(lines)}")
 
 
 def _lacking(section: Section, keys: Sequence[str], prefix: str = "") -> Iterator[str]:

@@ -49,13 +49,18 @@ def write_irradcal(selection: Selection, path: Path) -> list[str]:
         )
     job = selection.reader.job(jobs[0])
     if job.record.has_failed or job.job.get("purpose") == "check":
-        raise ItemError(f"{job.name} is no calibration in force, so its factors must not go into an instrument.")
+        raise ItemError(
+            f"{job.name} is not a calibration in force, so its factors must not be loaded into an instrument."
+        )
     calibration, instrument, application = _of(job)
     pixels_nm = np.array(calibration.properties.indicated_nm)
     if instrument.kind != "array" or not (
         pixels_nm.size and calibration.units.per_second and job.quantity == "irradiance"
     ):
-        raise ItemError(f"{job.name} has no .IrradCal: that is for the irradiance of an array that reads counts.")
+        raise ItemError(
+            f"{job.name} cannot be written as .IrradCal. That format is only for the irradiance of an array that "
+            "reads counts."
+        )
     factor = np.nan_to_num(calibration.curve.for_measurement(calibration.scale.corrected_nm(pixels_nm)).value)
     coefficients = factor * UW_CM2_PER_W_M2 * np.pi * (FIBRE_UM / 2e4) ** 2 * pixel_widths_nm(pixels_nm)
     header = {

@@ -147,7 +147,7 @@ def _text(series: _Series, name: str, origin: _Origin, options: SeaBassOptions, 
         position.append(np.where(np.isnan(degrees), fixed, degrees))
         lacking += [key] * bool(np.isnan(position[-1]).any())
     if lacking or not quantity:
-        cause = f"a SeaBASS file needs what only you know. Under [seabass], give {', '.join(lacking)}."
+        cause = f"a SeaBASS file needs more headers. Under [seabass], give {', '.join(lacking)}."
         raise InputError("lab.toml", f'{cause} Write "NA" for a header that does not apply.')
 
     values, u = np.array(series.values)[order], np.array(series.u)[order]

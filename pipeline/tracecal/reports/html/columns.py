@@ -47,10 +47,12 @@ def excerpt(rows: pa.Table) -> tuple[pa.Table, str]:
         inconsistent = int(np.sum(floats(rows, "consistent") == 0))
         shown = rows.sort_by([("consistent", "ascending"), (statistic, "descending")])
         shown = shown.slice(0, max(SHOWN_ROWS, inconsistent))
-        which = f"Inconsistent are {inconsistent} of {len(rows)} rows. Shown are the worst {len(shown)} by {symbol}"
+        which = (
+            f"{inconsistent} of {len(rows)} rows are inconsistent. The table shows the worst {len(shown)} by {symbol}"
+        )
         return shown, f" {which}{', with every inconsistent one' * bool(inconsistent)}; the download has all."
     shown = rows.take(spread(len(rows), SHOWN_ROWS))
-    return shown, f" Shown are {len(shown)} of {len(rows)} rows, evenly spaced; the download has all."
+    return shown, f" The table shows {len(shown)} of {len(rows)} rows, evenly spaced; the download has all."
 
 
 def texts(heading: str, rows: pa.Table, name: str) -> Column:

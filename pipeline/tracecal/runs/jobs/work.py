@@ -25,7 +25,7 @@ from tracecal.store.parquet import with_revision
 from tracecal.store.records import AGAIN, Record, State
 from tracecal.store.transaction import Staged
 
-CIRCULAR = "it needs the results of jobs that need each other's. Break the circle."
+CIRCULAR = "it depends on jobs that depend on each other, in a circle. Check their standards and as_found."
 
 
 @dataclass(frozen=True)

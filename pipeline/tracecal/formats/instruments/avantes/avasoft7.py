@@ -38,7 +38,7 @@ def read(file: Binary) -> Export:
     header = file.array("f4", places.length, 0)
     first, last, mode = header[places.pixels : places.pixels + 3].tolist()
     if not (_is_count(first) and _is_count(last) and first < last):
-        raise file.damaged("its range of pixels is none")
+        raise file.damaged("its range of pixels is invalid")
     pixels = int(last - first) + 1
     per_pixel = _values_per_pixel(file, places, pixels, mode)
     body = file.array("f4", pixels * per_pixel + _FOOTER, 4 * places.length)
@@ -89,7 +89,7 @@ def _dark_and_reference(file: Binary, others: list[Floats], mode: float) -> tupl
         return dark, reference
     # In irradiance mode the reference's place holds a curve of the calibration. Beside it, a dark is mostly noise.
     if dark.any() and not _roughness(file.counts(dark)) > _roughness(reference):
-        raise file.error(f"its dark cannot be told from its calibration. {EXPORT_AS_TEXT}")
+        raise file.error(f"it is not clear which part is the dark and which the calibration. {EXPORT_AS_TEXT}")
     return dark, None
 
 

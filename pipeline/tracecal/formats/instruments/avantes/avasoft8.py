@@ -65,7 +65,7 @@ def read(file: Binary) -> Export:
             return _spectrometer(file, channel, version)
     detectors = sorted((_spectrometer(file, own, version) for own in channels), key=lambda own: own.wavelength_nm[0])
     if (wanted and len(channels) > 1) or not all(starmap(_continues, pairwise(detectors))):
-        cause = "is none of them" if wanted else "do not continue each other"
+        cause = "is none of them" if wanted else "do not form one wavelength range"
         cause = f"{'The stated channel' if wanted else 'Their spectra'} {cause}."
         raise file.error(f"it holds {len(channels)} spectrometers. {cause} {how_to_set('channel', *serials)}")
     # An array is poorest at its ends, so each takes half of an overlap.

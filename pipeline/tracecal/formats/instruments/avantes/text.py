@@ -107,7 +107,10 @@ def _read_excel(source: SourceText) -> Export:
         )
     serials = {found[0] for label in block.labels if (found := re.match(r"[0-9]{7}[A-Z][0-9]", label))}
     if len(serials) > 1:
-        cause = f"the columns are from several spectrometers ({', '.join(sorted(serials))}), on one's wavelengths."
+        cause = (
+            f"the columns are from several spectrometers ({', '.join(sorted(serials))}), but the file has the "
+            "wavelengths of only one."
+        )
         raise source.error(f"{cause} Export each spectrometer's files on their own.", block.top)
     return assemble("avantes", block, columns, Acquisition(next(iter(serials), None)))
 

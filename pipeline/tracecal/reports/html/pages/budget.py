@@ -103,7 +103,7 @@ def _figure(name: str, budget: Budget) -> Figure:
     chart = Chart(
         name, f"Uncertainty budget of {budget.subject}", budget.axis, [Panel(y, [*series, combined], height=200)]
     )
-    caption = f"The standard uncertainty of {budget.subject}, with each component that reaches a hundredth of it."
+    caption = f"The standard uncertainty of {budget.subject}, with each component that is at least 1 % of it."
     return Figure(caption, [chart])
 
 

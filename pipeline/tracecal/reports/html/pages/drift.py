@@ -96,7 +96,10 @@ def drift_section(lab: LabState, name: str, instrument: dict[str, Any]) -> Secti
     blocks += control_charts(lab, name)
     if not histories:
         blocks.append(
-            Note("Drift of the response shows once there are two good calibrations of the same quantity and set-up.")
+            Note(
+                "The drift of the response is shown when there are two good calibrations of the same quantity and "
+                "set-up."
+            )
         )
     elif len(usable) < len(jobs):
         blocks.append(Note("Jobs that failed, are stale or are out of date are left out of the drift of the response."))

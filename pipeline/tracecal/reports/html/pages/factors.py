@@ -98,9 +98,7 @@ def _origin(job: JobResults, rows: pa.Table) -> Figure:
         Panel(Axis("Reference", SI_UNITS[str(job.quantity)]), [_plain(x, reference)], height=80),
         Panel(Axis("Net signal", signal_unit), [_plain(x, signal)], height=80),
     ]
-    caption = (
-        f"What the factor is the ratio of: the standard's {job.quantity} at the instrument, and the signal it gave."
-    )
+    caption = f"The standard's {job.quantity} at the instrument, and the measured signal. The factor is their ratio."
     return Figure(caption, [Chart("reference", "Reference and signal", WAVELENGTH, panels)])
 
 

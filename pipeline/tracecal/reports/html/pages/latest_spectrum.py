@@ -27,12 +27,12 @@ def latest_sections(lab: LabState, row: Mapping[str, Any]) -> list[Section]:
     """`row` is the spectrum's in `scans`."""
     which = f"{row['item']}, {row['scan']}, measured {row['measured_at']:%Y-%m-%d %H:%M:%S}"
     if not lab.is_usable(row["item"]):
-        return [Section(TITLE, [Notice(Badge(row["state"]), f"There is none to show for {which}.")])]
+        return [Section(TITLE, [Notice(Badge(row["state"]), f"There is no budget for {which}.")])]
     try:
         scan = load_scan(lab.reader, row["item"], row["scan"])
     except TracecalError as error:
-        return [Section(TITLE, [Notice(Badge("note"), f"There is none to show: {error}")])]
-    note = Note(f"Of {which}. For another spectrum, choose it above and press Budget.")
+        return [Section(TITLE, [Notice(Badge("note"), f"There is no budget to show: {error}")])]
+    note = Note(f"This is the budget of {which}. For another spectrum, choose it above and press Budget.")
     corrections = corrections_of_spectrum(scan.corrections_nm, scan.corrections)
     return [Section(TITLE, [note, *_budget(lab.reader, scan)]), Section("Its corrections", corrections)]
 
@@ -73,7 +73,7 @@ def _of_quantities(scan: StoredScan, tables: Mapping[str, pa.Table]) -> list[Tab
             ["; ".join(f"{p.name}\xa0{two_digits(float(p.contribution))}" for p in parts) for _, parts in budgets],
         ),
     ]
-    caption = "Its built-in integrals and quantities, with each component that reaches a hundredth of their u."
+    caption = "Its built-in integrals and quantities, with each component that is at least 1 % of their u."
     if any(part.name == COMPONENT for _, parts in budgets for part in parts):
         caption += (
             f" The certificate states no correlation between wavelengths, so {COMPONENT} is an assumption, after "

@@ -66,7 +66,7 @@ def concern_table(lab: LabState, found: Sequence[Concern], caption: str) -> Tabl
         Column("Finding", [list(concern.message.splitlines()) for concern in shown]),
     ]
     if len(found) > len(shown):
-        caption += f" Shown are the first {len(shown)} of {len(found)}; the download has all."
+        caption += f" The table shows the first {len(shown)} of {len(found)}; the download has all."
     rows = [
         {"state": concern.state, "item": printable(item), "message": printable(concern.message)}
         for concern in found
@@ -112,7 +112,10 @@ def drift_table(lab: LabState, found: Sequence[standards.Concern]) -> Table:
         Column("Standard", [lab.standard_link(one.standard) for one in found]),
         Column("Drift shown by", [one.certificate for one in found]),
     ]
-    caption = "Work that may be nonconforming (ISO/IEC 17025, 7.10): a standard's drift puts it further off than its U."
+    caption = (
+        "Work that may be nonconforming (ISO/IEC 17025, 7.10): the drift of a standard changes its results by more "
+        "than their U."
+    )
     return listing("nonconforming", f"{caption} {found[0].remedy}", columns)
 
 

@@ -98,7 +98,7 @@ def _deadlines(lab: LabState) -> list[Block]:
         Column("Note", ["that calibration failed" if d.has_failed else "" for d in deadlines]),
         Column("Urgency", ["" if urgency == "later" else Badge(urgency) for urgency in urgencies]),
     ]
-    return [listing("due", "When calibrations and the standards' certificates run out.", columns)]
+    return [listing("due", "When calibrations and the standards' certificates expire.", columns)]
 
 
 def _reprocessing(lab: LabState, changes: Diff | None) -> list[Block]:
@@ -117,7 +117,7 @@ def _reprocessing(lab: LabState, changes: Diff | None) -> list[Block]:
         f"What run {run} replaced, on {time:%Y-%m-%d at %H:%M}. U is the expanded uncertainty that was stated before."
     )
     if len(groups) > len(shown):
-        caption += f" Shown are the first {len(shown)} of {len(groups)}; the download has all."
+        caption += f" The table shows the first {len(shown)} of {len(groups)}; the download has all."
     return [Table(caption, columns, [Download("changes", changes_since(lab.reader.layout, run, run))])]
 
 

@@ -86,10 +86,10 @@ def spectra_chart(rows: pa.Table, groups: Sequence[dict[str, Any]]) -> Chart | N
 def _spectra(product: StoredProduct, shown: Sequence[dict[str, Any]]) -> list[Block]:
     rows, count = product.rows(SPECTRA, shown), len(product.groups)
     if (chart := spectra_chart(rows, shown)) is None:
-        return [Note("None of the groups that were looked at has a spectrum. The table of groups says why.")]
+        return [Note("None of the groups chosen for this chart has a spectrum. The table of groups says why.")]
     caption = "The spectrum of each group, in a band of U."
     if len(shown) < count:
-        caption += f" Shown are {len(shown)} of the {count} groups. The command tracecal export writes all."
+        caption += f" The chart shows {len(shown)} of the {count} groups. The command tracecal export writes all."
     return [Figure(caption, [chart], [Download("spectra", rows)])]
 
 
@@ -118,7 +118,7 @@ def _values(product: StoredProduct) -> list[Block]:
         ]
         caption = f"The values of the latest {counted(len(groups), 'group')}, with U."
         if len(panels) < len(named):
-            caption += f" Shown are the first {len(panels)} of {len(named)} quantities. The download has all."
+            caption += f" The charts show the first {len(panels)} of {len(named)} quantities. The download has all."
         chart = Chart("values", "Values over time", Axis("Start of the group", scale="time"), panels)
         blocks.append(Figure(caption, [chart], [download]))
     return blocks
@@ -133,7 +133,7 @@ def _groups(lab: LabState, groups: Sequence[dict[str, Any]]) -> Table:
         Column("Measurements", [some_items(lab, row["items"].splitlines()) for row in rows]),
         Column("Warnings", [[Badge("warn"), *row["message"].splitlines()] if row["message"] else "" for row in rows]),
     ]
-    caption = "What went into each group. Groups with warnings come first, then the latest."
+    caption = "The measurements in each group. Groups with warnings come first, then the latest."
     if len(rows) < len(groups):
-        caption += f" Shown are {len(rows)} of {len(groups)}."
+        caption += f" The table shows {len(rows)} of {len(groups)}."
     return listing("groups", caption, columns)

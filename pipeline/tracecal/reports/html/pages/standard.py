@@ -1,4 +1,4 @@
-"""A standard's page: its certificates, its drift, its burning hours, and the work that rests on it."""
+"""A standard's page: its certificates, its drift, its burning hours, and the work that depends on it."""
 
 import contextlib
 from itertools import pairwise
@@ -62,7 +62,7 @@ def standards_table(lab: LabState) -> Table:
         Column("Burnt (h)", burnt, is_numeric=True),
         Column("State", [Badge("near its limit") if n in hours and hours[n].is_near_limit else "" for n in names]),
     ]
-    return listing("standards", "Standards. Each one's page shows its drift and the work that rests on it.", columns)
+    return listing("standards", "Standards. Each one's page shows its drift and the work that depends on it.", columns)
 
 
 def _kind(in_force: InForce[Any]) -> str:
@@ -82,7 +82,7 @@ def standard_page(lab: LabState, name: str) -> Page:
         Section("Certificates", [_certificates(lab, name), *_values(lab, name)] if certificates else []),
         Section("Drift", _drift(lab, name)),
         Section("Burning hours", _hours(lab, name)),
-        Section("What rests on it", _work(lab, name)),
+        Section("Work that depends on it", _work(lab, name)),
     ]
     return Page("Standard", name, _kind(certificates[-1]) if certificates else "", _opening(lab, name), sections)
 
@@ -164,7 +164,7 @@ def _drift(lab: LabState, name: str) -> list[Block]:
                 "The change from each certificate to the next.", [chart], [Download("drift", pa.concat_tables(rows))]
             ),
         )
-    return blocks or [Note("Its drift shows once it has two certificates.")]
+    return blocks or [Note("Its drift is shown when it has two certificates.")]
 
 
 def _hours(lab: LabState, name: str) -> list[Block]:
@@ -179,7 +179,10 @@ def _hours(lab: LabState, name: str) -> list[Block]:
         return [Notice(Badge("failed"), str(error))]
     if total is None:
         return [
-            Note(f"None are on record. Give burn_hours in the jobs, or keep a log in standards/{name}/burning.csv.")
+            Note(
+                "No burning hours are recorded. Give burn_hours in the jobs, or keep a log in "
+                f"standards/{name}/burning.csv."
+            )
         ]
     limit, number_ = in_force.certificate.max_burn_hours, in_force.certificate.certificate
     said = Note(f"It has burnt {total:.4g} h since {number_}. Its limit is {limit:g} h.")
@@ -205,7 +208,7 @@ def _work(lab: LabState, name: str) -> list[Block]:
     for forward in trace_forward(lab.folder, lab.reader, name):
         add(forward.certificate, "", forward.jobs if forward.standard == name else [])
     if not rows:
-        return [Note("No job rests on it yet.")]
+        return [Note("No job depends on it yet.")]
     jobs = [job for _, _, job in rows]
     columns = [
         Column("Job", [lab.item_link(job.job) for job in jobs]),
@@ -218,7 +221,10 @@ def _work(lab: LabState, name: str) -> list[Block]:
         Column("Through", [lab.item_link(through) if through else "" for _, through, _ in rows]),
     ]
     concerns = [one for one in lab.status.concerns if one.job in {job.job for job in jobs}]
-    return [*([drift_table(lab, concerns)] if concerns else []), listing("work", "The jobs that rest on it.", columns)]
+    return [
+        *([drift_table(lab, concerns)] if concerns else []),
+        listing("work", "The jobs that depend on it.", columns),
+    ]
 
 
 def lamp_section(job: JobResults) -> Section:

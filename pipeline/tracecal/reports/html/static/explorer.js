@@ -157,12 +157,12 @@ addEventListener("DOMContentLoaded", async () => {
 
   async function budgetBlocks(n) {
     const item = fact("item", n), scan = fact("scan", n), served = part("served")?.dataset.budget;
-    if (!isUsable(n)) return [{ text: `There is none to show, because the measurement is ${fact("state", n)}.` }];
+    if (!isUsable(n)) return [{ text: `There is no budget, because the measurement is ${fact("state", n)}.` }];
     const held = index.budgets[n - count + index.budgets.length];
     if (held) return load(held);
     const key = `budget of ${n}`;
     if (served) return load(key, `${served}?${new URLSearchParams({ item, scan, path: key })}`);
-    const text = `This folder holds the budgets of the latest ${index.budgets.length} spectra. For this one, use either command:`;
+    const text = `This spectrum's budget is not in the report, which holds only the latest ${index.budgets.length}. To see it, open the lab with the first command and press Budget there, or print it with the second. LAB is the lab's folder.`;
     return [{ text, points: ["tracecal open LAB", `tracecal show LAB "${item}" --scan "${scan}"`] }];
   }
 
