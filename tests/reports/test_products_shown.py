@@ -1,6 +1,7 @@
 """Products and ratios in the report, the commands and the exports."""
 
 import datetime
+import re
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import xarray as xr
 
 import tracecal
 from analyst import rows
-from simulation import SimulatedLab
+from simulation import CERTIFICATE_U, SimulatedLab
 from tracecal.reports.export import Selection, export
 from tracecal.reports.plotting import plot_item
 from tracecal.runs.reader import Reader
@@ -77,3 +78,23 @@ def test_status_and_diff_follow_a_corrected_certificate_to_it(tmp_path, capsys):
     assert "Largest change of the spectra" in said
     assert "+2 %" in said
     assert " nm in group 2026-02-0" in said
+
+
+@pytest.mark.parametrize("keys", ['kind = "mean"\nby = "folder"', 'kind = "dose"\nevery = "1d"\nstep_nm = 10'])
+def test_its_budget_adds_up_to_the_stored_u_and_is_withheld_once_an_input_changes(tmp_path, keys):
+    lab = SimulatedLab(tmp_path / "lab", pixels=64)
+    lab.job()
+    lab.exports(3)
+    lab.write(ITEM, f'instrument = "array"\n{keys}')
+    tracecal.run(lab.root)
+    (page,) = tracecal.report(lab.root).parent.glob("products/*/index.html")
+    budget, stored = pd.read_csv(page.with_name("budget.csv")), rows(lab, "product_spectra")
+    np.testing.assert_allclose(np.sqrt((budget.contribution**2).groupby(budget.point).sum()), stored.u.dropna(), 1e-5)
+    certificate = budget[budget.component == "certificate"]
+    np.testing.assert_allclose(certificate.contribution / stored.value.dropna().to_numpy(), CERTIFICATE_U, 0.02)
+    of_par = float(re.search(r"certificate\xa0([\d.]+)", page.read_text("utf-8"))[1])
+    assert of_par == pytest.approx(CERTIFICATE_U * rows(lab, "product_values").value[0], rel=0.05)
+
+    lab.certificate(error=0.02)
+    tracecal.report(lab.root)
+    assert "There is no budget" in page.read_text("utf-8")

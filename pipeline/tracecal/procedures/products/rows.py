@@ -1,12 +1,14 @@
 """The tables of products, and their rows."""
 
+import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
+from tracecal.array_types import Array
 from tracecal.procedures.inbox.quantities import Quantities
 from tracecal.procedures.inbox.rows import spectrum_columns, value_columns
 from tracecal.procedures.inbox.tables import UNIT
@@ -15,8 +17,10 @@ from tracecal.procedures.signals.tables import WAVELENGTH_NM, repeated
 from tracecal.procedures.tables import EXPANDED_U, FLAG, INTEGER, NUMBER, REVISION, TEXT, TIME, Column, TableSpec, U
 from tracecal.spectral.averaging import flags_at, on_wavelengths, whole_multiples
 from tracecal.spectral.derived.evaluation import Evaluation
+from tracecal.spectral.derived.quantities import Quantity
 from tracecal.spectral.integrals import UNITS
 from tracecal.spectral.measurement import Spectra
+from tracecal.uncertainty import Uncertain
 from tracecal.uncertainty.batch import Batch
 
 _GROUP = (
@@ -95,19 +99,39 @@ def rows_of(
         unit, points = result.unit_of(UNITS[part.quantity])[0], len(part.wavelength_nm)
         columns["unit"] = repeated(pa.array([unit]), part.flags.size)
         yield stamped(PRODUCT_SPECTRA, columns, repeated(revisions[rows], points))
-    asked = [
-        each
-        for quantities in (result.quantities, own)
-        if quantities
-        for each in (*quantities.integrals, *quantities.derived)
-    ]
-    evaluation = Evaluation(spectra)
-    for found in evaluation.all(asked):
+    for found in Evaluation(spectra).all(_asked(result, own)):
         columns = value_columns(found, spectra)
-        if found.quantity.band or found.quantity.name == "uv_index" or found.quantity.unit == "lx":
-            columns["unit"], times = result.unit_of(columns["unit"])
-            columns |= {key: columns[key] * times for key in ("value", "u", "expanded_u") if columns[key] is not None}
+        columns["unit"], times = _unit_of(result, found.quantity, spectra)
+        columns |= {key: columns[key] * times for key in ("value", "u", "expanded_u") if columns[key] is not None}
         yield stamped(PRODUCT_VALUES, names | columns | {"name": found.quantity.name}, revisions)
+
+
+class Budgets(NamedTuple):
+    """The results of one group, with every source of their uncertainty."""
+
+    wavelength_nm: Array
+    spectrum: Uncertain
+    values: dict[str, Uncertain]
+
+
+def budgets_of(result: Result, step_nm: float | None, own: Quantities) -> Budgets:
+    """`result` is of one group, which has a spectrum."""
+    assert result.spectra
+    evaluation, values = Evaluation(result.spectra), {}
+    for quantity in _asked(result, own):
+        with contextlib.suppress(ValueError):  # Its row has the flag.
+            values[quantity.name] = evaluation.uncertain(quantity) * _unit_of(result, quantity, result.spectra)[1]
+    ((_, spectra),) = _on_steps(result.spectra, step_nm)
+    return Budgets(spectra.wavelength_nm, spectra.batch.uncertain(), values)
+
+
+def _asked(result: Result, own: Quantities) -> list[Quantity]:
+    return [each for asked in (result.quantities, own) if asked for each in (*asked.integrals, *asked.derived)]
+
+
+def _unit_of(result: Result, quantity: Quantity, spectra: Spectra) -> tuple[str, float]:
+    unit = quantity.unit_for(spectra.quantity)
+    return result.unit_of(unit) if quantity.band or quantity.name == "uv_index" or quantity.unit == "lx" else (unit, 1)
 
 
 def _on_steps(spectra: Spectra, step_nm: float | None) -> Sequence[tuple[slice, Spectra]]:

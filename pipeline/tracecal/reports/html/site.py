@@ -29,7 +29,7 @@ from tracecal.runs.reader import require_results
 from tracecal.store.layout import Layout, digest
 from tracecal.version import VERSION
 
-EDITION = 4
+EDITION = 5
 """Raise it when the pages change within a version."""
 
 

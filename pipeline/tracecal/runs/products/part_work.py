@@ -9,13 +9,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tracecal.lab.folder import Folder
 from tracecal.procedures.inbox.structure import Place
 from tracecal.procedures.inbox.tables import SCANS
 from tracecal.procedures.products.interface import Group, Members
-from tracecal.procedures.products.rows import PRODUCT_GROUPS, TABLES, rows_of
+from tracecal.procedures.products.rows import PRODUCT_GROUPS, TABLES, Budgets, budgets_of, rows_of
 from tracecal.procedures.signals.calibration import Calibration
 from tracecal.procedures.signals.tables import FACTORS_STRUCTURE
 from tracecal.runs.products.definitions import Definition, file_of, note_of, part_of_group
+from tracecal.runs.reader import Reader
 from tracecal.runs.stored_scans import StoredScans
 from tracecal.runs.work import Done, Site, explain, minding_damage
 from tracecal.store.changes import moves_in
@@ -182,6 +184,24 @@ class PartWork:
 
     def _calibration(self, job: str) -> Calibration:
         return Calibration.from_row(self.site.file(FACTORS_STRUCTURE, self.calibrations[job]).read().to_pylist()[0])
+
+
+def budgets_of_group(folder: Folder, reader: Reader, item: str, name: str, file: str) -> Budgets | None:
+    """Budgets are not stored, so the group in this `file` is evaluated again. None: it has no spectrum now."""
+    definition, ledger = Definition.read(folder, item), reader.ledger
+    (row,) = (row for row in reader.read(PRODUCT_GROUPS.name, file).to_pylist() if row["group"] == name)
+    records, instruments = ledger.records(row["items"].splitlines()).values(), definition.product.instruments
+    files = {role: sorted({r.file for r in records if r.instrument == own}) for role, own in instruments.items()}
+    part = Part(file.removesuffix(".parquet").rpartition("_")[2], "", files)
+    failed = frozenset(item for own in instruments.values() for item in ledger.unsettled(own))
+    calibrations = {job: record.file for job, record in ledger.jobs().items()}
+    work = PartWork(Site(folder.root, reader.layout, 0), definition, [part], failed, calibrations)
+    groups = [group for group, _ in work._groups(part) if group.name == name]
+    with StoredScans(work.site.file, work._calibration) as stored:
+        for result in definition.kind.evaluate(definition.product, groups, stored.load):
+            if result.spectra:
+                return budgets_of(result, definition.product.step_nm, definition.bands)
+    return None
 
 
 def _has_revision(rows: pa.Table, revisions: set[str]) -> pa.ChunkedArray:

@@ -1,11 +1,12 @@
 """A spectrum's budget, those of its quantities, and its corrections."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from tracecal.array_types import Array
 from tracecal.errors import TracecalError
 from tracecal.reports.charts.model import WAVELENGTH
 from tracecal.reports.html.blocks import Badge, Block, Column, Note, Notice, Section, Table, as_text, listing
@@ -18,7 +19,7 @@ from tracecal.reports.notation import two_digits, with_unit
 from tracecal.runs.reader import Reader
 from tracecal.runs.uncertain import StoredScan, load_scan
 from tracecal.spectral.derived.unknown_correlation import COMPONENT
-from tracecal.uncertainty import Component
+from tracecal.uncertainty import Component, Uncertain
 
 TITLE = "The latest spectrum's budget"
 
@@ -47,24 +48,35 @@ def budget_as_text(reader: Reader, item: str, scan: str) -> list[dict[str, Any]]
 
 
 def _budget(reader: Reader, scan: StoredScan) -> list[Block]:
-    row, values = scan.row, scan.spectrum.values
-    blocks: list[Block] = [*left_out_notice([*scan.left_out, *(reader.job(row["job"]).left_out if row["job"] else ())])]
+    row, spectrum = scan.row, scan.spectrum
+    quantities = [
+        (own, scan.integral_budget(own["band"]) if table == "integrals" else scan.derived_budget(own["name"]))
+        for table in ("integrals", "derived")
+        for own in where(reader.rows(row["item"], table), scan=row["scan"]).to_pylist()
+    ]
+    return [
+        *left_out_notice([*scan.left_out, *(reader.job(row["job"]).left_out if row["job"] else ())]),
+        *spectrum_budget(f"the spectral {scan.quantity}", scan.budget(), spectrum.wavelength_nm, spectrum.values),
+        *quantity_budgets(quantities),
+    ]
+
+
+def spectrum_budget(subject: str, rows: pa.Table, wavelength_nm: Array, values: Uncertain) -> list[Block]:
     to_percent = 100 / np.where(values.value != 0, np.abs(values.value), np.nan)
     if not np.isfinite(percent := values.u * to_percent).any():
-        return [*blocks, Note("It has no budget: its uncertainty is unknown, or all its points are flagged.")]
-    subject = f"the spectral {scan.quantity}"
-    budget = Budget(subject, scan.budget(), WAVELENGTH, scan.spectrum.wavelength_nm, percent, "%", to_percent)
-    own = {name: where(reader.rows(row["item"], name), scan=row["scan"]) for name in ("integrals", "derived")}
-    return [*blocks, *budget_blocks("budget-1", budget, budget.rows), *_of_quantities(scan, own)]
+        return [Note("It has no budget: its uncertainty is unknown, or all its points are flagged.")]
+    return [
+        *budget_blocks("budget-1", Budget(subject, rows, WAVELENGTH, wavelength_nm, percent, "%", to_percent), rows)
+    ]
 
 
-def _of_quantities(scan: StoredScan, tables: Mapping[str, pa.Table]) -> list[Table]:
-    budgets: list[tuple[dict[str, Any], list[Component]]] = []
-    for table, rows in tables.items():
-        for row in rows.to_pylist():
-            parts = scan.integral_budget(row["band"]) if table == "integrals" else scan.derived_budget(row["name"])
-            if row["u"] and (shown := [part for part in parts if part.contribution > row["u"] / 100]):
-                budgets.append((row, sorted(shown, key=lambda part: -part.contribution)))
+def quantity_budgets(quantities: Iterable[tuple[dict[str, Any], Iterable[Component]]]) -> list[Table]:
+    """From each integral's or quantity's stored row, with its components."""
+    budgets = [
+        (row, sorted(shown, key=lambda part: -part.contribution))
+        for row, parts in quantities
+        if row["u"] and (shown := [part for part in parts if part.contribution > row["u"] / 100])
+    ]
     columns = [
         Column("Quantity", [with_unit(row.get("band") or row["name"], row["unit"]) for row, _ in budgets]),
         Column("u", [two_digits(row["u"]) for row, _ in budgets], is_numeric=True),
@@ -73,7 +85,7 @@ def _of_quantities(scan: StoredScan, tables: Mapping[str, pa.Table]) -> list[Tab
             ["; ".join(f"{p.name}\xa0{two_digits(float(p.contribution))}" for p in parts) for _, parts in budgets],
         ),
     ]
-    caption = "Its built-in integrals and quantities, with each component that is at least 1 % of their u."
+    caption = "Its integrals and quantities, with each component that is at least 1 % of their u."
     if any(part.name == COMPONENT for _, parts in budgets for part in parts):
         caption += (
             f" The certificate states no correlation between wavelengths, so {COMPONENT} is an assumption, after "

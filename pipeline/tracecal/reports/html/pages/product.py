@@ -1,11 +1,14 @@
 """A product's page: its spectra, its bands and quantities, and what went into each group."""
 
+import contextlib
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from tracecal.errors import TracecalError
+from tracecal.procedures.tables import budget_rows
 from tracecal.reports.charts.model import WAVELENGTH, Axis, Chart, Panel, Series, nth_style, spectral_axis
 from tracecal.reports.html.blocks import (
     Badge,
@@ -23,10 +26,12 @@ from tracecal.reports.html.blocks import (
 )
 from tracecal.reports.html.columns import days, distinct, floats, results, spread, texts, where
 from tracecal.reports.html.lab_state import LabState
+from tracecal.reports.html.pages.latest_spectrum import quantity_budgets, spectrum_budget
 from tracecal.reports.html.pages.listings import left_out_notice, some_items
 from tracecal.reports.notation import counted, typeset_unit
 from tracecal.reports.products import SPECTRA, VALUES, StoredProduct
 from tracecal.runs.products.definitions import name_of
+from tracecal.runs.products.part_work import budgets_of_group
 
 MOST_SPECTRA, MOST_LISTED, MOST_CHARTED, MOST_CHARTS = 12, 100, 2000, 12
 
@@ -64,6 +69,7 @@ def product_page(lab: LabState, item: str) -> Page:
     sections = [
         Section("Spectra", _spectra(product, shown)),
         Section("Bands and quantities", _values(product)),
+        Section("Uncertainty budget", _budget(lab, product)),
         Section("Groups", [_groups(lab, groups)]),
     ]
     return Page("Product", name_of(item), f"{item}: {counted(len(groups), 'group')}", opening, sections, state)
@@ -122,6 +128,34 @@ def _values(product: StoredProduct) -> list[Block]:
         chart = Chart("values", "Values over time", Axis("Start of the group", scale="time"), panels)
         blocks.append(Figure(caption, [chart], [download]))
     return blocks
+
+
+def _budget(lab: LabState, product: StoredProduct) -> list[Block]:
+    """Of the latest group that has an uncertainty, among the last few."""
+    for group in product.groups[: -MOST_SPECTRA - 1 : -1]:
+        if np.isfinite(stored_u := floats(product.rows(SPECTRA, [group]), "u")).any():
+            break
+    else:
+        return [Note("There is no budget, because the latest groups have no uncertainty.")]
+    found, known = None, np.isfinite(stored_u)
+    if lab.is_usable(product.item):
+        with contextlib.suppress(TracecalError):
+            found = budgets_of_group(lab.folder, lab.reader, product.item, group["group"], group["file"])
+    if (
+        not found
+        or found.spectrum.shape != known.shape
+        or not np.allclose(found.spectrum.u[known], stored_u[known], atol=0)
+    ):
+        return [Note("There is no budget, because the inputs have changed since these results were made.")]
+    spectrum = found.spectrum.with_value(np.where(known, found.spectrum.value, np.nan))
+    rows = budget_rows(spectrum, found.wavelength_nm, job="", instrument="", quantity="")
+    rows = rows.drop_columns(["job", "instrument", "quantity"])
+    values = (row for row in product.rows(VALUES, [group]).to_pylist() if row["name"] in found.values)
+    return [
+        Note(f"This is the budget of the group {group['group']}, the latest that has one."),
+        *spectrum_budget("the spectrum", rows, found.wavelength_nm, spectrum),
+        *quantity_budgets((row, found.values[row["name"]].budget().values()) for row in values),
+    ]
 
 
 def _groups(lab: LabState, groups: Sequence[dict[str, Any]]) -> Table:
