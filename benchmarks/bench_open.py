@@ -1,4 +1,5 @@
-"""Times the pages of `tracecal open` in a lab of 100,000 measurements. Each figure is the best of three requests.
+"""Times the pages of `tracecal open` in a lab of 100,000 measurements. Each figure is the slowest of three requests,
+the first of which follows the server's start.
 
 `python bench_open.py FOLDER` keeps the lab there, and uses it again the next time.
 """
@@ -22,20 +23,23 @@ PAGES = (
 )
 
 
+def slowest(server: Server, page: str) -> float:
+    seconds = []
+    for _ in range(3):
+        start = time.perf_counter()
+        assert server.ask(page)[0] == 200, page
+        seconds.append(time.perf_counter() - start)
+    return max(seconds)
+
+
 def main(lab: Path) -> bool:
     if not lab.exists():
         Station(lab, LARGE)
     tracecal.run(lab)
     tracecal.report(lab)
-    met = []
     with Server(lab) as server:
-        for page in PAGES:
-            seconds = []
-            for _ in range(3):
-                start = time.perf_counter()
-                assert server.ask(page)[0] == 200, page
-                seconds.append(time.perf_counter() - start)
-            met.append(holds(f"/{page[:50]} (the first time {seconds[0]:.2f} s)", min(seconds), 1, "s"))
+        met = [holds(f"/{page[:66]}", slowest(server, page), 1, "s") for page in PAGES]
+        print(f"The preview's pictures, which the open page asks for: {slowest(server, 'sheets?job=cal'):.2f} s")
     return all(met)
 
 

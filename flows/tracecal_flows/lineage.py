@@ -80,7 +80,8 @@ def print_forward(forward: Forward, certificates: Sequence[Issued]) -> None:
 
     replaced = ", which has been replaced" if forward.is_replaced else ""
     print_line(
-        (f"What rests on {forward.standard}, certificate {forward.certificate}", "bold"), f" ({forward.path}){replaced}"
+        (f"What depends on {forward.standard}, certificate {forward.certificate}", "bold"),
+        f" ({forward.path}){replaced}",
     )
     branch(forward.jobs, "  ")
     citing = [each for each in certificates if each.stands and cites(each, forward.certificate)]

@@ -118,7 +118,7 @@ def test_jobs_with_nothing_to_plot_still_say_why(lab):
     next((lab.root / "results/factors").glob("lost*")).unlink()
     report = Report(lab.root, run=False)
     assert "This job has no results. jobs/broken/job.toml, line 1" in text_of(report.job("broken"))
-    assert "0 lines were found" in text_of(report.job("dark-lines"))
+    assert "too few lines were found (0)" in text_of(report.job("dark-lines"))
     assert "its results are missing" in text_of(report.job("lost"))
 
 
@@ -186,7 +186,7 @@ def test_a_measurement_has_a_budget_as_a_job_has_and_says_what_it_lacks(lab):
     page, stored = text_of(folder), pd.read_parquet(lab.root / "results/spectra")
     budget = pd.read_csv(folder / "budget.csv")
     np.testing.assert_allclose(budget.groupby("point").contribution.agg(np.linalg.norm), stored.u, rtol=1e-6)
-    assert f"Of {item}, scan_1" in page
+    assert f"budget of {item}, scan_1" in page
     # The simulated certificate has a u of 0.5 %.
     assert "certificate" + " 0.50" * 7 in page
     assert "certificate" in labels_of(charts_of(folder)["budget-1"])

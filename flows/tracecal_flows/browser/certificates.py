@@ -4,7 +4,7 @@ import base64
 import binascii
 
 import pyarrow as pa
-from starlette.responses import Response
+from starlette.responses import JSONResponse, Response
 
 from tracecal.errors import TracecalError
 from tracecal.reports.certificates import issued, issuing, out_of_date
@@ -16,18 +16,37 @@ from tracecal_flows.browser.site import Site, Values
 MOST_PAGES, MOST_LISTED = 8, 200
 
 
+def _preview(site: Site, values: Values, *, write: bool = False) -> issuing.Draft:
+    reason, language = values.get("reason") or "…" if values.get("replace") else None, values.get("language") or None
+    return issuing.preview(
+        site.lab, site.results, values.get("job", ""), language=language, reissue=reason, write=write
+    )
+
+
+def sheets(site: Site, values: Values) -> Response:
+    """The draft's pages. An array's long annex takes seconds to typeset, so the page asks for them once it is open."""
+    try:
+        pages = _preview(site, values).pictures()
+    except TracecalError as error:
+        return JSONResponse({"pictures": [], "note": str(error)})
+    note = f"These are the first {MOST_PAGES} of {len(pages)} pages. The download has all." * (len(pages) > MOST_PAGES)
+    return JSONResponse({"pictures": [base64.b64encode(page).decode() for page in pages[:MOST_PAGES]], "note": note})
+
+
+def draft_pdf(site: Site, values: Values) -> Response:
+    with files.WRITING:
+        return Response(_preview(site, values, write=True).pdf.read_bytes(), media_type="application/pdf")
+
+
 def show(site: Site, values: Values, problem: str = "") -> Response:
     job, language = values.get("job", ""), values.get("language") or None
     own = [each for each in issued(site.results, site.lab) if each.job == job]
     outdated = {each.certificate.number: each.why for each in out_of_date(site.results, site.lab, job=job)}
     valid = [e for e in own if e.stands and e.number not in outdated and language in (None, e.language)]
-    draft, pictures, refusal = None, list[str](), ""
+    draft, refusal = None, ""
     if not valid or values.get("replace"):
         try:
-            with files.WRITING:
-                reason = values.get("reason") or "…" if values.get("replace") else None
-                draft = issuing.preview(site.lab, site.results, job, language=language, reissue=reason)
-            pictures = [base64.b64encode(page).decode() for page in draft.pictures()[:MOST_PAGES]]
+            draft = _preview(site, values)
         except TracecalError as error:
             refusal = str(error)
     return site.page(
@@ -38,7 +57,6 @@ def show(site: Site, values: Values, problem: str = "") -> Response:
         outdated=outdated,
         valid=valid,
         draft=draft,
-        pictures=pictures,
         refusal=refusal,
         problem=problem,
         values=dict(values),

@@ -4,7 +4,6 @@ import contextlib
 import datetime
 import itertools
 import re
-import threading
 from collections.abc import Container
 from dataclasses import asdict
 from importlib.resources import files
@@ -38,17 +37,12 @@ _TYPES = {".js": "text/javascript", ".css": "text/css", ".csv": "text/csv", ".pd
 
 
 def warm_up(site: Site) -> None:
-    """Makes the first page quick, and then loads what later pages need."""
+    """Loads what the pages of results need before the address is printed, so that none is slow the first time."""
     with contextlib.suppress(TracecalError, OSError):
         home(site, {})
-
-    def load() -> None:
-        import scipy.interpolate  # noqa: F401
-        import typst  # noqa: F401
-
-        import tracecal.reports.charts.pictures  # noqa: F401
-
-    threading.Thread(target=load, daemon=True).start()
+        if site.reader():
+            import pandas  # noqa: F401
+            import scipy.interpolate  # noqa: F401
 
 
 def home(site: Site, values: Values) -> Response:

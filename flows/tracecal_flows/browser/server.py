@@ -46,6 +46,8 @@ PAGES: dict[tuple[str, str], Handler] = {
     ("GET", "picture"): dropping.picture,
     ("GET", "calibrate"): dropping.calibrate,
     ("GET", "certificate"): certificates.show,
+    ("GET", "sheets"): certificates.sheets,
+    ("GET", "draft.pdf"): certificates.draft_pdf,
     ("POST", "certificate"): certificates.change,
     ("GET", "register"): certificates.register,
 }

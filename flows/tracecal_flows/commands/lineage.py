@@ -45,7 +45,7 @@ def trace(
     ],
     out: Out = None,
 ) -> None:
-    """Follow a result back to its raw files, or a standard forward to all that rests on it."""
+    """Follow a result back to its raw files, or a standard forward to all that depends on it."""
     from tracecal.errors import TracecalError
     from tracecal.lab.folder import Folder
     from tracecal.reports.certificates import issued

@@ -47,7 +47,7 @@ def thin(
     out: Out = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would be deleted.")] = False,
 ) -> None:
-    """Delete old rows from the history, but none that a certificate rests on."""
+    """Delete old rows from the history, but none that a certificate depends on."""
     from tracecal import api
     from tracecal_flows.printing import counted, print_line
 

@@ -85,6 +85,20 @@ for (const picker of all("[data-key]")) {
   });
 }
 
+// A certificate can be issued once its preview is there.
+for (const sheets of all(".sheets")) {
+  fetch(sheets.dataset.from).then((answer) => answer.json()).catch(() => ({ pictures: [], note: GONE })).then(({ pictures, note }) => {
+    sheets.append(...pictures.map((data, n) => Object.assign(new Image(), { src: `data:image/png;base64,${data}`, alt: `Page ${n + 1} of the draft` })));
+    sheets.nextElementSibling.textContent = note;
+    if (pictures.length) document.getElementById("issue")?.removeAttribute("hidden");
+  });
+}
+
+for (const form of all("form[action*='/certificate?']")) {
+  const status = form.appendChild(Object.assign(document.createElement("p"), { role: "status" }));
+  form.addEventListener("submit", () => (status.textContent = "Please wait. If a run is in progress, it finishes first."));
+}
+
 for (const form of all("[data-confirm]")) {
   form.addEventListener("submit", (event) => confirm(form.dataset.confirm) || event.preventDefault());
 }

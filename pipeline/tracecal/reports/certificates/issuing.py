@@ -109,18 +109,21 @@ def issue(
         return replace(register.describe(entry), is_new=is_new, lab_has_changed=lab_has_changed and not is_new)
 
 
-def preview(lab: Path, results: Path, job: str, *, language: str | None = None, reissue: str | None = None) -> Draft:
-    """A PDF that is marked as a draft. It uses no number."""
+def preview(
+    lab: Path, results: Path, job: str, *, language: str | None = None, reissue: str | None = None, write: bool = True
+) -> Draft:
+    """A PDF that is marked as a draft. It uses no number. Without `write`, nothing is typeset yet."""
     work = _Work(lab, Register.read(results, lab), job, language)
     say, earlier = Phrases(work.language, work.laboratory.certificates.wording), work.earlier
     is_current = earlier and not (earlier.withdrawn or work.differences[earlier.number] or reissue)
     replaces = earlier.number if earlier and not is_current else None
     identity = Identity(say("label.draft"), _today(), work.language, work.revision, replaces, reissue, is_draft=True)
     document, logo = work.document(identity), _logo(work.folder, work.laboratory)
-    pdf, pictures = write_pdf(document, logo), functools.partial(page_pictures, document, logo)
-    work.draft_path.parent.mkdir(parents=True, exist_ok=True)
-    with drafted(work.draft_path) as path:
-        path.write_bytes(pdf)
+    if write:
+        work.draft_path.parent.mkdir(parents=True, exist_ok=True)
+        with drafted(work.draft_path) as path:
+            path.write_bytes(write_pdf(document, logo))
+    pictures = functools.partial(page_pictures, document, logo)
     return Draft(work.name, work.draft_path, work.obstacles(), work.revision, work.language, replaces, pictures)
 
 
