@@ -70,7 +70,9 @@ def change(site: Site, values: Values) -> Response:
             issuing.withdraw(site.lab, site.results, values.get("number", ""), values.get("reason", ""), by=by)
         else:
             key = None
-            if values.get("key") or values.get("do") == "sign":
+            if not values.get("key") and (values.get("password") or values.get("do") == "sign"):
+                raise TracecalError("Choose the key file, to sign the certificate.")
+            if values.get("key"):
                 from tracecal.reports.certificates.signing import Key
 
                 key = Key.of(base64.b64decode(values.get("key", "")), "The key", values.get("password", ""))

@@ -80,6 +80,7 @@ for (const image of all("img.optional")) {
 
 for (const picker of all("[data-key]")) {
   picker.addEventListener("change", async () => {
+    picker.form.elements.key.value = "not read";
     const bytes = picker.files.length ? new Uint8Array(await picker.files[0].slice(0, 100000).arrayBuffer()) : [];
     picker.form.elements.key.value = btoa(String.fromCharCode(...bytes));
   });
