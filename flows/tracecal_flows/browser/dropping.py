@@ -202,7 +202,7 @@ def _keys(model: str, dropped: list[Dropped]) -> dict[str, Any]:
     if model == _NEW_STANDARD:
         return {"table": dropped[0].name, "unit": first and first.unit}
     if model == _NEW_SUPPLIED:
-        return {"calibration": names()}
+        return {"calibration": names(), "date": first and first.time and first.time.date()}
     return {
         "irradiance.0.scans": names(),
         "irradiance.0.dark": names("dark"),
@@ -272,8 +272,10 @@ def picture(site: Site, values: Values) -> Response:
             return _png(plotting.plot_export(export, name)) if export else Response(status_code=204)
 
 
-def _png(drawn: Any) -> Response:
-    drawn.save(stream := io.BytesIO(), "png", dpi=90)
+def _png(drawn: Any, inches: tuple[float, float] = (4.8, 3.0)) -> Response:
+    """Small in inches, so that its lettering can be read on a card."""
+    drawn.set_size_inches(inches)
+    drawn.save(stream := io.BytesIO(), "png", dpi=150)
     return Response(stream.getvalue(), media_type="image/png")
 
 
@@ -314,7 +316,7 @@ def calibrate(site: Site, values: Values) -> Response:
     wanted = values.get("get")
     if wanted == "picture":
         with _DRAWING:
-            return _png(plotting.plot_rows(pa.Table.from_pandas(calibrated())))
+            return _png(plotting.plot_rows(pa.Table.from_pandas(calibrated())), (7.5, 4.0))
     if wanted == "spectra.csv":
         return _download(pa.Table.from_pandas(calibrated(), preserve_index=False), wanted)
     spectra, rows, notes = calibrated(), [], []

@@ -73,14 +73,11 @@ class Editor:
 
     @property
     def title(self) -> str:
-        what = {"lab": "laboratory", "certificate": "standard's certificate"}.get(self.family, self.family)
-        return (
-            f"The {what}"
-            if self.family == "lab"
-            else f"{what.capitalize()}: {self.name}"
-            if self.path
-            else f"New {what}"
-        )
+        if self.family == "lab":
+            return "The laboratory"
+        what = self.family.replace("certificate", "standard's certificate")
+        kind = self.model.partition(".")[2].replace("-", " ")
+        return f"{what.capitalize()}: {self.name}" if self.path else f"New {what}: {kind}"
 
     def target(self, content: dict[str, Any]) -> str:
         number = re.sub(r"[^\w.-]+", "-", str(content.get("certificate", ""))).strip("-.") or "certificate"
@@ -113,7 +110,8 @@ def edit(site: Site, values: Values) -> Response:
             _OF_ONE_DAY if family == "job" else _OF_ONE_CERTIFICATE if family == "certificate" else re.compile("serial")
         )
         texts = {key: text for key, text in texts.items() if not (dropped.fullmatch(key) or key.endswith(ORIGIN))}
-        texts |= {"date": str(datetime.date.today())} | _keys(values)
+        # A supplied calibration was not made today.
+        texts |= {"date": "" if model == "job.supplied-calibration" else str(datetime.date.today())} | _keys(values)
         name, version = name if family == "certificate" else values.get("name", ""), ""
     editor = Editor(family, model, path, version, name, values.get("batch") or site.uploads.new_batch(), texts)
     return _form_page(site, editor, form_of(schema_of(models()[model]), texts))
@@ -173,7 +171,7 @@ def _form_page(site: Site, editor: Editor, form: Group, status: int = 200, focus
     choices, here = _choices(site, editor), _files_at_hand(site, editor)
     for part in form.parts():
         if isinstance(part, Field) and not part.choices and part.kind in ("text", "lines"):
-            part.choices = here if part.takes_files else choices.get(part.key, [])
+            part.choices = here if part.takes_files else choices.get(part.name, choices.get(part.key, []))
             # What a file names that the lab lacks must stay, to be seen.
             part.kind = "choice" if part.kind == "text" and part.choices and not part.takes_files else part.kind
     mistakes = sum(bool(part.error) for part in form.parts()) + bool(editor.name_error)
@@ -186,7 +184,12 @@ def _form_page(site: Site, editor: Editor, form: Group, status: int = 200, focus
 def _choices(site: Site, editor: Editor) -> dict[str, list[str]]:
     """What the lab has, for the keys that name such a thing."""
     folder = Folder(site.lab)
-    entries, instruments = list_jobs(folder), list(folder.toml_files("instruments"))
+    entries, is_acoustic = list_jobs(folder), editor.model in ("job.microphone", "job.reciprocity")
+    instruments = [
+        name
+        for name, path in folder.toml_files("instruments").items()
+        if editor.model == "job.comparison" or is_acoustic == ((_content(site, path) or {}).get("kind") == "microphone")
+    ]
     certificates = Standards(folder, entries).certificates
     jobs = [e.name for e in sorted(entries.values(), key=lambda e: str(e.date), reverse=True) if e.name != editor.name]
     choices = dict.fromkeys(("instrument", "microphones", "es", "li", "lt"), instruments)
@@ -204,7 +207,7 @@ def _choices(site: Site, editor: Editor) -> dict[str, list[str]]:
     named = {"as_found": jobs, "job": jobs, "replaces": [each.certificate for each in own], "check": checks}
     choices |= named | {"lamps": list(LINES_NM), "integrals": list(BANDS), "derived": list(QUANTITIES)}
     # A transfer's working lamp may be a new one.
-    return choices | ({"standard": []} if editor.model == "job.lamp-transfer" else {})
+    return choices | {"lamp.standard": []}
 
 
 def _own_files(site: Site, editor: Editor) -> list[str]:

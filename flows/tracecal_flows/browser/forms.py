@@ -87,7 +87,8 @@ class Field:
 
     @property
     def help(self) -> str:
-        return _plain(self.schema.get("description", ""))
+        text = _plain(self.schema.get("description", ""))
+        return re.sub(r"\{ (.*?)(?:, \w+ = .*)? \}", r"\1", text) if self.kind == "keys" else text
 
     @property
     def default(self) -> str:
@@ -99,11 +100,13 @@ class Field:
 
     @property
     def is_common(self) -> bool:
-        return bool(self.is_required or self.text or self.error or self.key in COMMON)
+        return bool(self.is_required or self.text or self.error or self.key in COMMON or self.name == "method")
 
     def value(self) -> Any:
         """What cannot be converted stays text, for the model to refuse."""
         types = {option.get("type") for option in _options(self.schema)}
+        if self.kind == "keys":
+            return dict(map(_key_and_value, filter(str.strip, self.text.splitlines())))
         if self.kind == "numbers":
             # With a decimal comma, numbers are set apart by spaces or semicolons.
             apart = r"[;,\s]+" if "." in self.text else r"[;\s]+|,\s+"
@@ -157,8 +160,8 @@ class Group:
     def content(self) -> dict[str, Any]:
         content: dict[str, Any] = {}
         for each in self.fields:
-            if each.kind == "keys":
-                content |= dict(map(_key_and_value, filter(str.strip, each.text.splitlines())))
+            if each.key == MORE_KEYS:
+                content |= each.value()
             elif each.text and each.key != NAME:
                 content[each.key] = each.value()
         return content | {
@@ -210,7 +213,7 @@ def label_of(key: str) -> tuple[str, str]:
         if ending != "hours"
         else key.replace("_", " ")
     )
-    words = re.sub(r"\bu\b", "uncertainty", words)
+    words = re.sub(r"\bu\b", "uncertainty", words).replace("seabass", "SeaBASS")
     return words[:1].upper() + words[1:], _UNITS.get(ending, "")
 
 
@@ -247,8 +250,7 @@ def texts_of(content: Mapping[str, Any], schema: Schema, prefix: str = "") -> di
             texts |= texts_of(value, section, f"{prefix}{key}.")
         else:
             texts[prefix + key] = _text(value, _kind(key, own))
-    lines = (f"{tomlkit.key(key).as_string()} = {_inline(value)}" for key, value in more.items())
-    return texts | {prefix + MORE_KEYS: "\n".join(lines)}
+    return texts | {prefix + MORE_KEYS: _text(more, "keys")}
 
 
 def form_of(schema: Schema, texts: Mapping[str, str], name: str = "", *, is_required: bool = True) -> Group:
@@ -281,6 +283,7 @@ def form_of(schema: Schema, texts: Mapping[str, str], name: str = "", *, is_requ
     if (more := texts.get(prefix + MORE_KEYS, "").strip()) or schema.get("additionalProperties"):
         about = {"description": "One on each line, as in: diffuser = D7"}
         fields.append(Field(prefix + MORE_KEYS, MORE_KEYS, about, "keys", more))
+    groups.sort(key=lambda group: group.key in ("tolerance", "accepted", "files"))
     key = next((part for part in reversed(name.split(".")) if not part.isdigit()), "")
     origin = texts.get(prefix + ORIGIN, "")
     return Group(
@@ -310,7 +313,7 @@ def mark_mistakes(form: Group, model: type[Section]) -> bool:
                     "the right field"
                 )
             elif details["type"] in ("float_type", "int_type"):
-                reason = f"Give a {'whole ' * (details['type'] == 'int_type')}number without its unit, such as 7 or 7.9"
+                reason = f"Give a {'whole ' * (details['type'] == 'int_type')}number without its unit"
             part.error = part.error or f"{reason[0].upper()}{reason[1:]}."
     for group in form.parts():
         for repeated in group.groups if isinstance(group, Group) else ():
@@ -356,6 +359,8 @@ def _kind(key: str, schema: Schema) -> Kind:
         return "fixed"
     if lists := [option for option in options if option.get("type") == "array"]:
         return "numbers" if lists[0].get("items", {}).get("type") in ("number", "integer") else "lines"
+    if options[0].get("type") == "object":
+        return "keys"
     if _choices(schema):
         return "choice"
     if options[0].get("format") == "date":
@@ -373,6 +378,8 @@ def _choices(schema: Schema) -> list[str]:
 
 
 def _text(value: Any, kind: Kind) -> str:
+    if isinstance(value, dict):
+        return "\n".join(f"{tomlkit.key(key).as_string()} = {_inline(own)}" for key, own in value.items())
     if isinstance(value, list):
         return ("\n" if kind == "lines" else " ").join(_text(entry, kind) for entry in value)
     if isinstance(value, bool):

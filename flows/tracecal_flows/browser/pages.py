@@ -212,13 +212,10 @@ def file(site: Site, page: str) -> Response:
         place = inside(site.results / path.partition("/")[0], path.partition("/")[2])
     else:
         return site.page("problem.html", 404, problem="There is no such page.")
+    if not place.is_file() and path.startswith("reports/") and path.endswith("index.html"):
+        return site.page("problem.html", 404, title="No report yet", problem="Press Run to write the report.")
     if not place.is_file():
-        is_unwritten = path.startswith("reports/") and path.endswith("index.html")
-        return site.page(
-            "problem.html",
-            404,
-            problem="This page of the report is written by the next run." if is_unwritten else "There is no such file.",
-        )
+        return site.page("problem.html", 404, problem="There is no such file.")
     if path.startswith("reports/") and place.suffix == ".html":
         bar = site.render("report_bar.html", is_old=_report_is_old(site))
         return HTMLResponse(re.sub("<body>", lambda body: body[0] + bar, place.read_text("utf-8"), count=1))

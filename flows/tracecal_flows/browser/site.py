@@ -76,5 +76,10 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters["tone"] = lambda text: Badge(text).tone
     environment.filters["kind"] = lambda part: type(part).__name__
-    environment.filters["for_browser"] = lambda text: re.sub(r"(?:run )?`tracecal run`", "Run", str(text))
+    environment.filters["for_browser"] = _for_browser
     return environment
+
+
+def _for_browser(message: object) -> str:
+    text = re.sub(r"([Rr])un `tracecal run`", lambda run: "Press Run" if run[1] == "R" else "press Run", str(message))
+    return re.sub(r" \(--[a-z-]+\)", "", text.replace("`tracecal run`", "Run"))

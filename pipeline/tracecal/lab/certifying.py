@@ -85,7 +85,7 @@ class CertificateOptions(Section):
     logo: Text | None = None
     """A PNG, JPEG or SVG file in the lab."""
     number: Text = "{year}-{serial:04}"
-    """The pattern of a number. {serial:04} counts with four digits, and starts anew each year if there is a {year}."""
+    """The pattern of a number. {serial:04} counts with four digits, and restarts each year if there is a {year}."""
     first_serial: Annotated[int, Field(ge=1, lt=10**9)] = 1
     """Where the very first certificate starts counting, to carry on from earlier ones."""
     wording: Wordings = Wordings()

@@ -46,7 +46,7 @@ class ComparisonJob(Job):
     quantity: Text | None = None
     """What was compared."""
     results: Text | None = None
-    """The table of the participants' results."""
+    """The participants' results: a table with laboratory, value, and u or both expanded_u and k."""
     method: Method | None = None
     """How the reference value is found."""
     same_laboratory_correlation: Correlation | None = None

@@ -35,7 +35,7 @@ class Accepted(Section):
     check: Text
     """The name of the check that found it."""
     reason: Text
-    """Why the results can be used all the same, in words for the customer."""
+    """Why the results can still be used, in words for the customer."""
     by: Text | None = None
     """Who accepted it."""
 

@@ -125,7 +125,7 @@ class MicrophoneJob(Job):
     grid: bool
     """Whether the protection grid was on."""
     readings: Text
-    """The table with one row per repeat."""
+    """The table with one row per repeat. The manual's page on microphones lists its columns."""
     polarization_v: NonNegative | None = None
     """The polarization voltage, as measured."""
     background_db: float | None = None

@@ -30,7 +30,7 @@ Duration = Annotated[Text, AfterValidator(_checked)]
 class Product(Section):
     kind: Text
     every: Text | None = None
-    """Groups by the clock, such as "10min", "1d" or "1mo"."""
+    """The length of time of each group, such as "10min", "1d" or "1mo"."""
     by: Text | None = None
     """Groups by "folder", or by the first group of a regular expression. With neither key, all are one group."""
     step_nm: Annotated[float, Field(ge=0.01, le=100)] | None = None
@@ -107,7 +107,7 @@ class WaterReflectance(Product):
     """The angle of the sky's sensor from the zenith, and of the water's from the nadir."""
     site: Site | None = None
     darkest_percent: Annotated[Positive, Field(le=100)] | None = None
-    """Keeps only this share of the water's scans, the darkest at 780 nm, against glint."""
+    """Keeps only this share of the water's scans, the darkest at 780 nm, to avoid sun glint."""
     subtract_nir: bool = False
     """Subtracts the lowest reflectance from 700 to 800 nm. It is for clear water only."""
 

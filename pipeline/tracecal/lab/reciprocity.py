@@ -103,7 +103,7 @@ class ReciprocityJob(Job):
     microphones: Annotated[list[Text], Field(min_length=3, max_length=3)]
     """The ids of the three microphones."""
     ratios: Text
-    """The table with one row per coupler, pair, run and frequency."""
+    """A table with the columns coupler, first, second, run, frequency_hz and ratio_db."""
     ambient: Ambient
     apparatus: ApparatusSection
     nominal: NominalSection

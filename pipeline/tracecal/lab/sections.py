@@ -60,7 +60,7 @@ Span = Annotated[list[float], Field(min_length=2, max_length=2), AfterValidator(
 
 
 class FileOptions(Section):
-    """`[files]`: settles what a table leaves ambiguous."""
+    """`[files]`: how to read a table that is ambiguous."""
 
     decimal: Literal[".", ","] | None = None
     """The decimal mark."""

@@ -44,7 +44,7 @@ class Ageing(Section):
     """How a source behaves in use. A certificate states it, and so does the transfer that makes a working lamp."""
 
     spectrum: Literal["incandescent", "other"] | None = None
-    """Whether to interpolate along a Planck curve. Default: told from the values."""
+    """Whether to interpolate along a Planck curve. Default: decided from the values."""
     current_percent_per_ma: NonNegative = 0.02
     """How much the output at 650 nm moves with the current."""
     drift_percent_per_hour: float = 0.0

@@ -95,7 +95,7 @@ class Extra(Section):
 
 
 class LampScans(Scans):
-    """`[irradiance]`: readings of a certified lamp. Give one section for each lamp."""
+    """`[irradiance]`: readings of a certified lamp."""
 
     standard: Text
     """The name of the standard's folder."""

@@ -60,7 +60,7 @@ class OwnBand(Section):
 
 
 class Site(Section):
-    """`[inbox.site]`: where the instrument stands, for the sun's place."""
+    """`[inbox.site]`: where the instrument stands, for the sun's position."""
 
     latitude: Annotated[float, Field(ge=-90, le=90)]
     """In degrees north."""
@@ -241,11 +241,11 @@ class Spectroradiometer(Instrument):
     reading_resolution: NonNegative | None = None
     """One digit of a reading."""
     reading_noise: NonNegative | None = None
-    """The standard deviation of one net reading without light. Default: learnt from the calibration's repeats."""
+    """The standard deviation of one net reading without light. Default: estimated from the calibration's repeats."""
     electrons_per_count: Positive | None = None
-    """The detector's gain, which sets the shot noise. Default: learnt from the calibration's repeats."""
+    """The detector's gain, which sets the shot noise. Default: estimated from the calibration's repeats."""
     dark_subtracted: bool = False
-    """Vouches that readings which have no dark have had it subtracted, so that they are not doubted."""
+    """Whether the instrument subtracts the dark itself. If so, there is no warning about a missing dark."""
     bad_pixels: list[Annotated[int, Field(ge=0)]] = Field(default_factory=list)
     """Pixels that give no usable reading, counted from 0."""
     bad_pixels_nm: list[Positive] = Field(default_factory=list)

@@ -103,7 +103,7 @@ def _by_laboratory(laboratories: dict[str, pa.Table], rows: pa.Table, unit: str)
     """On the same scales, so that they can be compared."""
     points = floats(rows, "point")
     reach = np.nanmax(np.abs(floats(rows, "deviation")) + floats(rows, "expanded_u"))
-    x = Axis("Point", "Hz or nm, as entered", scale_for(points), (np.nanmin(points), np.nanmax(points)))
+    x = Axis("Point", "Hz or nm", scale_for(points), (np.nanmin(points), np.nanmax(points)))
     y = Axis("Deviation", unit, limits=(-reach, reach))
     charts = []
     for n, (name, own) in enumerate(laboratories.items(), 1):
@@ -139,7 +139,7 @@ def _deviations(caption: str, name: str, all_rows: pa.Table, unit: str) -> Table
     rows, which = excerpt(all_rows.filter(pc.less(all_rows["laboratory"], all_rows["other"])) if is_pairs else all_rows)
     columns = [
         texts("Laboratory", rows, "laboratory"),
-        *([texts("Less", rows, "other")] if is_pairs else []),
+        *([texts("Minus", rows, "other")] if is_pairs else []),
         numbers("Point", rows, "point"),
         *results("Deviation", unit, rows, "deviation"),
         numbers("Eₙ", rows, "en", ".2f"),

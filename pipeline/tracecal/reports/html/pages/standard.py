@@ -217,7 +217,7 @@ def _work(lab: LabState, name: str) -> list[Block]:
         Column("Customer", [job.customer or "" for job in jobs]),
         Column("Issued", [[c.number for c in lab.certificates_of(job.job) if c.stands] for job in jobs]),
         Column("Measurements", [str(job.measurements or "") for job in jobs], is_numeric=True),
-        Column("Rests on", [certificate for certificate, _, _ in rows]),
+        Column("Depends on", [certificate for certificate, _, _ in rows]),
         Column("Through", [lab.item_link(through) if through else "" for _, through, _ in rows]),
     ]
     concerns = [one for one in lab.status.concerns if one.job in {job.job for job in jobs}]
