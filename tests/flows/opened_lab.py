@@ -9,10 +9,11 @@ from urllib.parse import urlencode
 
 class Server:
     def __init__(self, lab, port=0, command=(sys.executable, "-m", "tracecal_flows")):
-        self.lab = lab
-        self._process = subprocess.Popen(
-            [*command, "open", str(lab), "--no-browser", "--port", str(port)], stdout=subprocess.PIPE, text=True
-        )
+        self.lab, self.port, self._command = lab, port, [*command, "open", str(lab), "--no-browser"]
+        self.start()
+
+    def start(self):
+        self._process = subprocess.Popen([*self._command, "--port", str(self.port)], stdout=subprocess.PIPE, text=True)
         self.pid = self._process.pid
         found = next(filter(None, (re.search(r"http://127.0.0.1:(\d+)/(\S+)/", line) for line in self._process.stdout)))
         self.url, self.port, self.token = found[0], int(found[1]), found[2]

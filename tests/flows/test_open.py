@@ -1,8 +1,12 @@
 """What `tracecal open` refuses, and what its forms do to files."""
 
+import base64
 import html
+import re
 import socket
+import time
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from urllib.parse import quote
 
@@ -11,8 +15,12 @@ import pytest
 
 import tracecal
 from flows.opened_lab import Server
+from reports.signing_key import PASSWORD, write_key
 from simulation import SimulatedLab
 from tracecal.lab.folder import MAX_FILE_BYTES
+from tracecal.reports.certificates import issued
+from tracecal.store.layout import Layout
+from tracecal.store.transaction import locked
 from tracecal_flows.browser import editing, files
 from tracecal_flows.browser.forms import form_of, mark_mistakes, schema_of, texts_of
 from tracecal_flows.browser.shortcut import write_shortcut
@@ -109,6 +117,59 @@ def test_a_users_text_stays_text(server, page):
 
 def test_the_budget_of_any_spectrum_is_worked_out_when_it_is_asked_for(server):
     assert "Combined u" in server.ask("budget.js?item=inbox/array/a.csv&scan=scan_1&path=a")[1]
+
+
+def test_a_certificate_is_drafted_signed_and_withdrawn_and_waits_for_a_run_elsewhere(server, tmp_path):
+    def post(**form):
+        return server.ask("certificate?job=cal", form)
+
+    def wait_for(words):
+        assert any(words in server.ask("progress")[1] or time.sleep(0.2) for _ in range(600)), words
+
+    results = server.lab / "results"
+    assert server.ask("draft.pdf?job=cal")[1].startswith("%PDF")
+    revision = re.search(r"revision=(\w+)", server.ask("certificate?job=cal")[1])[1]
+    key = base64.b64encode(write_key(tmp_path).read_bytes())
+    assert "password is wrong" in post(revision=revision, key=key, password="wrong")[1]
+    assert "Choose the key file" in post(revision=revision, password=PASSWORD)[1]
+
+    # As `serve` does while it runs, from another process than the server's.
+    with ThreadPoolExecutor() as pool, locked(Layout.of(results)):
+        issuing, file = pool.submit(post, revision=revision), server.lab / "lab.toml"
+        form = {"path": "lab.toml", "version": files.version_of(file), "text": f"{file.read_text()}# Saved.\n"}
+        assert (server.ask("edit", form)[0], server.ask("run", {})[0], server.ask()[0]) == (303, 303, 200)
+        wait_for("Waiting for another run")
+        assert (file.read_text(), issuing.done(), issued(results, server.lab)) == (form["text"], False, [])
+    assert issuing.result()[0] == 303
+    wait_for('"unchanged":2')
+
+    assert post(do="sign", key=key, password=PASSWORD)[0] == 303
+    (certificate,) = issued(results, server.lab)
+    assert (certificate.signed_by, b"/ByteRange" in certificate.pdf.read_bytes()) == ("Example laboratory", True)
+    assert post(do="withdraw", number=certificate.number, reason=" ")[0] == 400
+    assert post(do="withdraw", number=certificate.number, reason="A wrong lamp")[0] == 303
+    assert [each.withdrawn for each in issued(results, server.lab)] == ["A wrong lamp"]
+    assert "A wrong lamp" in server.ask("register")[1]
+    wait_for('"is_busy":false')
+
+
+def test_an_empty_lab_is_drafted_from_dropped_files(tmp_path):
+    with Server(tmp_path) as server:
+        assert server.ask("edit", {"model": "lab", "batch": BATCH, "k.name": "A lab"})[0] == 303
+        for name in ("sky.txt", "dark.txt", "SIM0001.IrradCal"):
+            body = (SAMPLES / "files" / name).read_bytes()
+            assert server.ask(f"upload?batch={BATCH}&name={name}", method="PUT", body=body)[0] == 204
+        assert "Draft the lab" in server.ask(f"files?batch={BATCH}")[1]
+        assert "until you give expanded_u_percent" in server.ask(f"files?batch={BATCH}", {"do": "draft"})[1]
+        assert server.ask(f"files?batch={BATCH}", {"do": "draft"})[0] == 303, "a reload drafts nothing more"
+    assert tracecal.run(tmp_path).counts() == {"processed": 2, "unchanged": 0, "failed": 0, "removed": 0}
+    assert "A lab" in (tmp_path / "lab.toml").read_text()
+
+
+def test_a_key_that_holds_a_table_comes_back_from_its_field():
+    content = {"kind": "array", "inbox": {"normalised_differences": {"a b": ["par", "uva"], "c": ["uva", "uvb"]}}}
+    schema = schema_of(editing.models()["instrument.spectroradiometer"])
+    assert form_of(schema, texts_of(content, schema)).content() == content
 
 
 def test_every_model_has_a_form(server):

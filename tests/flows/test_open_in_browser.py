@@ -11,6 +11,7 @@ from playwright.sync_api import expect
 import tracecal
 from chromium import NEEDS_CHROMIUM, TIMEOUT_MS, launch
 from flows.opened_lab import Server
+from reports.signing_key import PASSWORD, write_key
 from tracecal.reports.certificates import issued
 
 pytestmark = NEEDS_CHROMIUM
@@ -39,11 +40,18 @@ def page(browser):
     assert faults == []
 
 
-@pytest.fixture
-def example(tmp_path):
-    lab = shutil.copytree(SAMPLES / "spectroradiometer", tmp_path / "lab", ignore=shutil.ignore_patterns("results"))
+@pytest.fixture(scope="module")
+def example(tmp_path_factory):
+    lab = tmp_path_factory.mktemp("example") / "lab"
+    shutil.copytree(SAMPLES / "spectroradiometer", lab, ignore=shutil.ignore_patterns("results"))
     tracecal.run(lab)
     with Server(lab) as server:
+        yield server
+
+
+@pytest.fixture(scope="module")
+def no_lab(tmp_path_factory):
+    with Server(tmp_path_factory.mktemp("loose") / "none") as server:
         yield server
 
 
@@ -61,10 +69,10 @@ def field(page, key):
 
 
 class User:
-    """With a mouse, or with nothing but Tab, Enter and typing."""
+    """With nothing but Tab, Enter and typing. The other tests have a mouse and a wide window."""
 
-    def __init__(self, page, has_mouse):
-        self.page, self.has_mouse = page, has_mouse
+    def __init__(self, page):
+        self.page = page
 
     def reach(self, target):
         target.wait_for()
@@ -80,11 +88,8 @@ class User:
     def press(self, name, role="button"):
         target = self.page.get_by_role(role, name=name, exact=True).first
         with self.page.expect_navigation():
-            if self.has_mouse:
-                target.click()
-            else:
-                self.reach(target)
-                self.page.keyboard.press("Enter")
+            self.reach(target)
+            self.page.keyboard.press("Enter")
 
     def follow(self, name):
         self.press(name, "link")
@@ -92,9 +97,8 @@ class User:
     def fill(self, keys):
         for key, text in keys.items():
             target = self.page.locator("#name") if key == "id" else field(self.page, key)
-            is_choice = target.evaluate("element => element.tagName === 'SELECT'")
-            if self.has_mouse or target.get_attribute("type") == "date":
-                target.select_option(text) if is_choice else target.fill(text)
+            if target.get_attribute("type") == "date":
+                target.fill(text)
             else:
                 self.reach(target)
                 self.page.keyboard.type(text)
@@ -119,10 +123,9 @@ class User:
         says(self.page, "Open the report")
 
 
-@pytest.mark.parametrize(("width", "has_mouse"), [(1100, True), (390, False)])
-def test_a_new_labs_first_week(page, tmp_path, width, has_mouse):
-    page.set_viewport_size({"width": width, "height": 800})
-    user, lab = User(page, has_mouse), tmp_path / "lab"
+def test_a_new_labs_first_week_by_keyboard_on_a_phone(page, tmp_path):
+    page.set_viewport_size({"width": 390, "height": 800})
+    user, lab = User(page), tmp_path / "lab"
     with Server(lab) as server:
         page.goto(server.url)
         user.follow("Create a lab here")
@@ -176,14 +179,6 @@ def test_a_new_labs_first_week(page, tmp_path, width, has_mouse):
         expect(page.get_by_label("Where 2026-03-03 sky.csv goes")).to_have_value("inbox/mono")
         is_drawn(page.locator(".card img"))
         user.press("Put them in the lab")
-        user.run()
-        says(page, "1 processed, 1 unchanged")
-        user.follow("Open the report")
-        user.follow("mono")
-        expect(page.locator("#spectra .trace").first).to_be_attached()
-        says(page, "No integrals or quantities are set")
-
-        user.follow("Home")
         user.follow("first")
         user.follow("Copy as a new job")
         expect(field(page, "customer.name")).to_have_value("Acme")
@@ -192,49 +187,56 @@ def test_a_new_labs_first_week(page, tmp_path, width, has_mouse):
         user.attach("irradiance.0.scans", "lamp.csv", SCANS.replace("0.0218", "0.0219"))
         user.press("Save")
         user.run()
+        says(page, "2 processed, 1 unchanged")
         says(page, "Checks of second")
+        user.follow("Open the report")
+        user.follow("mono")
+        expect(page.locator("#spectra .trace").first).to_be_attached()
+        says(page, "No integrals or quantities are set")
 
 
 @pytest.mark.filterwarnings("ignore::tracecal.CalibrationWarning")
-def test_loose_files_give_a_spectrum_and_leave_no_lab(page, tmp_path):
+def test_loose_files_give_a_spectrum_and_leave_no_lab(page, no_lab):
     files = [SAMPLES / "files" / name for name in ("sky.txt", "dark.txt", "SIM0001.IrradCal")]
-    with Server(tmp_path / "none") as server:
-        page.goto(server.url)
-        page.locator(".drop input").set_input_files(files)
-        page.get_by_label("Uncertainty of the calibration").fill("5")
-        page.get_by_role("button", name="Calibrate").click()
-        says(page, "Illuminance")
-        is_drawn(page.locator(".spectrum"))
-        with page.expect_download() as download:
-            page.get_by_role("link", name="Download the spectra").click()
-        found = pd.read_csv(download.value.path())
+    page.goto(no_lab.url)
+    page.locator(".drop input").set_input_files(files)
+    page.get_by_label("Uncertainty of the calibration").fill("5")
+    page.get_by_role("button", name="Calibrate").click()
+    says(page, "Illuminance")
+    is_drawn(page.locator(".spectrum"))
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Download the spectra").click()
+    found = pd.read_csv(download.value.path())
     expected = tracecal.calibrate(files[0], files[2], dark=files[1], expanded_u_percent=5)
     assert found.value.to_numpy() == pytest.approx(expected.value.to_numpy(), nan_ok=True)
-    assert not (tmp_path / "none").exists()
+    assert not no_lab.lab.exists()
 
 
 def test_a_second_tab_cannot_save_over_the_first_and_comments_stay(page, example):
-    file = example.lab / f"jobs/{JOB}/job.toml"
+    file = example.lab / "lab.toml"
     file.write_text(before := f"# Ask before you change this.\n{file.read_text()}")
     other = page.context.new_page()
     for tab, name in ((page, "First"), (other, "Second")):
-        tab.goto(f"{example.url}edit?path=jobs/{JOB}/job.toml")
-        field(tab, "customer.name").fill(name)
+        tab.goto(f"{example.url}edit?path=lab.toml")
+        field(tab, "city").fill(name)
     page.get_by_role("button", name="Save", exact=True).dblclick()
     says(page, "Saved")
     other.get_by_role("button", name="Save", exact=True).click()
     says(other, "changed since you opened it")
-    expect(field(other, "customer.name")).to_have_value("Second")
-    assert file.read_text() == before.replace("Example customer", "First")
+    expect(field(other, "city")).to_have_value("Second")
+    assert file.read_text() == before.replace("Example City", "First")
     assert [kept.read_text() for kept in (example.lab / "previous-versions").rglob("*.toml")] == [before]
 
 
-def test_a_double_click_a_reload_and_a_second_tab_issue_one_certificate(page, example):
+def test_a_double_click_a_reload_and_a_second_tab_issue_one_certificate(page, example, tmp_path):
     other = page.context.new_page()
     for tab in (page, other):
         tab.goto(f"{example.url}certificate?job={JOB}")
+    page.get_by_text("Sign it with the lab's key").click()
+    page.get_by_label("Key file").set_input_files(write_key(tmp_path))
+    page.get_by_label("Password").fill(PASSWORD)
     page.get_by_role("button", name="Issue the certificate").dblclick()
-    says(page, "issued on")
+    says(page, "signed by Example laboratory")
     page.reload()
     other.get_by_role("button", name="Issue the certificate").click()
     says(other, "issued on")
@@ -259,22 +261,22 @@ def test_a_reload_and_a_killed_server_lose_nothing(page, example):
     page.get_by_role("button", name="Run").click()
     says(page, "You can leave this page")
     example.kill()
-    says(page, "tracecal does not answer")
-
-    with Server(example.lab, example.port) as again:
-        page.goto(again.url + form)
-        expect(field(page, "customer.name")).to_have_value("Typed once")
-        User(page, has_mouse=True).run()
-        says(page, "0 failed")
+    try:
+        says(page, "tracecal does not answer")
+    finally:
+        example.start()
+    page.goto(example.url + form)
+    expect(field(page, "customer.name")).to_have_value("Typed once")
+    User(page).run()
+    says(page, "0 failed")
     assert tracecal.run(example.lab).counts() == {"processed": 0, "unchanged": 3, "failed": 0, "removed": 0}
 
 
-def test_a_sample_and_a_white_reference_give_a_reflectance(page, tmp_path):
-    with Server(tmp_path / "none") as server:
-        page.goto(server.url)
-        page.locator(".drop input").set_input_files(sorted((SAMPLES / "leaf").glob("*.csv")))
-        page.get_by_role("button", name="Calibrate").click()
-        with page.expect_download() as download:
-            page.get_by_role("link", name="Download the spectra").click()
-        found = pd.read_csv(download.value.path())
+def test_a_sample_and_a_white_reference_give_a_reflectance(page, no_lab):
+    page.goto(no_lab.url)
+    page.locator(".drop input").set_input_files(sorted((SAMPLES / "leaf").glob("*.csv")))
+    page.get_by_role("button", name="Calibrate").click()
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Download the spectra").click()
+    found = pd.read_csv(download.value.path())
     assert (set(found["item"]), set(found.unit)) == ({"leaf.csv"}, {1})

@@ -3,11 +3,11 @@
 import ast
 import re
 import string
-import subprocess
 import tomllib
 from importlib import resources
 from pathlib import Path
 
+import pypdf
 import pytest
 
 import simulation
@@ -148,5 +148,6 @@ def test_a_dark_that_holds_light_is_printed_with_its_size(tmp_path):
     lit = lab.counts(lambda nm: 0.1 * simulation.lamp(nm), repeats=3)
     lab.write("jobs/cal/dark.csv", simulation.table(lab.indicated_nm, lit, integration_time_s=0.1))
     tracecal.run(lab.root)
-    text = subprocess.check_output(["pdftotext", preview(lab.root, lab.root / "results", "cal").pdf, "-"], text=True)
+    pages = pypdf.PdfReader(preview(lab.root, lab.root / "results", "cal").pdf).pages
+    text = " ".join(word for page in pages for word in page.extract_text().split())
     assert float(re.search(r"hold light, of ([0-9.]+)", text)[1]) == pytest.approx(100 * 0.1 / 0.9, abs=1.5)

@@ -11,6 +11,7 @@ from PIL import Image
 import tracecal
 from analyst import command, rows
 from procedures.sample_lab import SAMPLES
+from simulation import file_name
 
 
 def texts(svg):
@@ -35,7 +36,7 @@ def test_a_measurement_is_drawn_in_a_band_of_its_expanded_uncertainty_with_its_g
 
 
 def test_the_command_writes_each_format_and_marks_what_must_not_be_used(lab, tmp_path):
-    name = r"$a_{$ & <b>"
+    name = file_name(r"$a_{$ & <b>")
     lab.job(name)
     lab.edit(f"jobs/{name}/job.toml", "23.0", "29.0")
     raw = lab.root / lab.export("a.csv", scans=30)
@@ -68,13 +69,13 @@ def test_every_kind_of_job_has_a_picture(tmp_path_factory, sample, job, label):
 
 
 def test_results_draw_themselves_in_a_notebook(lab):
-    lab.job("<i>cal")
+    lab.job(name := file_name("<i>cal"))
     lab.export("a.csv")
     tracecal.run(lab.root)
     results = tracecal.open_results(lab.root)
-    for shown in (results.spectrum("a.csv"), results.factors("<i>cal"), results.plot("<i>cal")):
+    for shown in (results.spectrum("a.csv"), results.factors(name), results.plot(name)):
         pixels = np.asarray(Image.open(io.BytesIO(shown._repr_png_())).convert("RGB"), int)
         assert (pixels[..., 2] - pixels[..., 0] > 80).sum() > 500, "the curve is blue"
     cells = [cell.text for cell in ElementTree.fromstring(f"<div>{results._repr_html_()}</div>").iter("td")]
-    assert (cells[:2], cells[-2:]) == (["<i>cal", "2026-01-10"], ["array", "1"])
+    assert (cells[:2], cells[-2:]) == ([name, "2026-01-10"], ["array", "1"])
     assert isinstance(results.spectrum("a.csv"), tracecal.UncertainSpectrum)

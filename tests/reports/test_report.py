@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import simulation
 import tracecal
 from reports.page_data import charts_of, data_of, labels_of
 from tracecal.reports.certificates import issue
@@ -250,7 +251,7 @@ def test_every_spectrum_is_in_a_script_that_the_index_names(lab):
 
 
 def test_users_text_stays_text_and_names_no_file(lab):
-    name, component = "=ñ & 'x' #1 $a_{$ %2e..", '=1+1 </text><script>"$\\frac{$'
+    name, component = simulation.file_name("=ñ & 'x' #1 $a_{$ %2e.."), '=1+1 </text><script>"$\\frac{$'
     lab.job(name, keys=f"[[irradiance.extra]]\nname = '{component}'\nu_percent = 0.3")
     lab.edit("lab.toml", "Simulated laboratory", "</style><script>Lab")
     report = Report(lab.root)
