@@ -23,20 +23,28 @@ pytestmark = NEEDS_CHROMIUM
 browser = pytest.fixture(scope="module")(launch)
 
 
-@pytest.fixture
-def page(browser):
-    """In a time zone that is not UTC. Nothing may go wrong in it, or be asked of the network."""
-    page = browser.new_page(offline=True, viewport={"width": 1000, "height": 800}, timezone_id="America/Lima")
-    page.faults, page.loaded = [], []
+@pytest.fixture(scope="module")
+def tab(browser):
+    """In a time zone that is not UTC. The tests share it, because a new one takes seconds to start Plotly."""
+    page = browser.new_page(offline=True, timezone_id="America/Lima")
+    page.clock.install()
     page.set_default_timeout(TIMEOUT_MS)
     page.on("console", lambda message: page.faults.append(message.text))
     page.on("pageerror", lambda error: page.faults.append(str(error)))
     page.on("requestfailed", lambda request: page.faults.append(f"failed: {request.url}"))
     page.on("request", lambda request: page.loaded.append(request.url))
-    yield page
-    page.close()
-    assert page.faults == []
-    assert [url for url in page.loaded if not url.startswith(("file:", "data:", "blob:"))] == []
+    return page
+
+
+@pytest.fixture
+def page(tab):
+    """Nothing may go wrong in it, or be asked of the network."""
+    tab.faults, tab.loaded = [], []
+    tab.set_viewport_size({"width": 1000, "height": 800})
+    yield tab
+    tab.evaluate("history.replaceState(null, '', '?done')")
+    assert tab.faults == []
+    assert [url for url in tab.loaded if not url.startswith(("file:", "data:", "blob:"))] == []
 
 
 def visit(page, file):
@@ -179,7 +187,7 @@ def test_a_quantity_over_time_keeps_its_outliers_shows_all_when_zoomed_and_leads
     page.mouse.move(*(bright := place_of(page, "#series", "2026-02-01 07:00", par.value.max())))
     expect(page.locator("#series .hovertext")).to_contain_text("2026-02-01 07:00:00")
     # Plotly takes two presses within 400 ms for a double click, however far apart they are, and that zooms out.
-    page.wait_for_timeout(450)
+    page.clock.run_for(450)
     page.mouse.click(*bright)
     expect(page.locator("#chosen li").last).to_contain_text("07.csv")
 
@@ -191,7 +199,8 @@ def test_a_quantity_over_time_keeps_its_outliers_shows_all_when_zoomed_and_leads
     expect(page.locator("#series-status")).to_contain_text("extremes of 2000 values")
 
 
-def choose_three(page, file):
+def test_the_download_the_values_and_the_budget_are_those_of_the_chosen_and_back_keeps_them(page, measured):
+    lab, file = measured
     visit(page, file)
     page.get_by_label("Remove 1:").click()
     page.click("#earlier")
@@ -200,11 +209,6 @@ def choose_three(page, file):
     for scan in (1, 2):
         page.get_by_label(re.compile(rf"00.csv, scan_{scan}$")).check()
     expect(page.locator("#spectra .legendtext")).to_have_count(3)
-
-
-def test_the_download_the_value_at_a_wavelength_and_the_budget_are_those_of_the_chosen(page, measured):
-    lab, file = measured
-    choose_three(page, file)
     with page.expect_download() as download:
         page.click("#download")
     table, stored = pd.read_csv(download.value.path()), rows(lab, "spectra", item="inbox/array/38.csv", scan="scan_7")
@@ -221,12 +225,9 @@ def test_the_download_the_value_at_a_wavelength_and_the_budget_are_those_of_the_
     page.get_by_label("Budget of 2:").click()
     expect(page.locator("#budget")).to_contain_text('tracecal show LAB "inbox/array/00.csv" --scan "scan_1"')
 
-
-def test_back_keeps_the_choice_and_a_double_click_adds_nothing_to_it(page, measured):
-    lab, file = measured
-    choose_three(page, file)
     page.select_option("#series-choice", index=3)
-    page.get_by_role("link", name="Overview").click()
+    with page.expect_navigation():
+        page.get_by_role("link", name="Overview").click()
     page.go_back()
     expect(page.locator("#spectra .legendtext")).to_have_count(3)
     expect(page.locator("#series .annotation")).to_have_text("Correlated colour temperature (K)")
@@ -235,9 +236,10 @@ def test_back_keeps_the_choice_and_a_double_click_adds_nothing_to_it(page, measu
     expect(page.locator("#series .annotation")).to_contain_text("par")
     page.mouse.move(*(bright := place_of(page, "#series", "2026-02-01 07:00", rows(lab, "integrals").value.max())))
     expect(page.locator("#series .hovertext")).to_be_visible()
-    page.wait_for_timeout(450)
+    page.clock.run_for(450)
+    # A double click zooms out, and chooses nothing.
     page.mouse.dblclick(*bright)
-    page.wait_for_timeout(900)
+    page.clock.run_for(900)
     expect(page.locator("#chosen li")).to_have_count(3)
 
 
