@@ -4,6 +4,7 @@ the first of which follows the server's start.
 `python bench_open.py FOLDER` keeps the lab there, and uses it again the next time.
 """
 
+import json
 import sys
 import tempfile
 import time
@@ -39,6 +40,7 @@ def main(lab: Path) -> bool:
     tracecal.report(lab)
     with Server(lab) as server:
         met = [holds(f"/{page[:66]}", slowest(server, page), 1, "s") for page in PAGES]
+        assert json.loads(server.ask("sheets?job=cal")[1])["pictures"], "the job gets no certificate"
         print(f"The preview's pictures, which the open page asks for: {slowest(server, 'sheets?job=cal'):.2f} s")
     return all(met)
 

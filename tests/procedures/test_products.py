@@ -156,7 +156,7 @@ def test_a_spike_in_one_scan_does_not_void_that_point_of_the_mean(lab):
     ("keys", "message"),
     [
         ("every = '10 minutes'", "10min"),
-        ("by = 'a('", "no regular expression"),
+        ("by = 'a('", "not a valid regular expression"),
         ("every = '1d'\nby = 'folder'", "not both"),
         ("stepnm = 1", "step_nm"),
     ],
