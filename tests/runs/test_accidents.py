@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 import tracecal
-from analyst import assert_same, command, contents, rows, run, snapshot, state
+from analyst import assert_same, command, contents, link, rows, run, snapshot, state
 from simulation import SimulatedLab
 
 
@@ -27,7 +27,7 @@ def test_an_inbox_that_vanishes_loses_nothing_and_costs_nothing_when_it_is_back(
     elif how == "written to":
         station.export("late.csv")
     elif how == "dangling":
-        folder.symlink_to(tmp_path / "unmounted")
+        link(folder, tmp_path / "unmounted")
     assert set(tracecal.status(station.root).action) == {"fail"}
     assert run(station) == run(station) == (0, 1, 21, 0)
     assert state(station, station.items[0])[0] == "stale"

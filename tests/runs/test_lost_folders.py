@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import tracecal
-from analyst import rows, run, state
+from analyst import link, rows, run, state
 
 
 @pytest.fixture
@@ -21,15 +21,6 @@ def month(lab):
         lab.export(f"march/{day}.csv", str(datetime.datetime(2026, 3, 1 + day, 12)))
     assert run(lab) == (27, 0, 0, 0)
     return lab.root / "inbox/array/march"
-
-
-def link(path, target):
-    try:
-        path.symlink_to(target, target_is_directory=True)
-    except OSError:
-        pytest.skip("this user may make no links")
-    if not path.is_symlink():
-        pytest.skip("this system makes no links")
 
 
 def test_a_folder_that_is_moved_and_linked_back_stays_and_is_held_while_its_disk_is_away(lab, month, tmp_path):

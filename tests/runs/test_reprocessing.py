@@ -1,6 +1,7 @@
 import hashlib
 import os
 import shutil
+import sys
 
 import pandas as pd
 import pytest
@@ -37,6 +38,8 @@ def test_touching_or_moving_the_lab_redoes_nothing(busy, tmp_path):
     ],
 )
 def test_an_edit_that_keeps_size_and_time_redoes_just_what_depends_on_it(busy, path, old, new, counts):
+    if path.startswith("inbox") and sys.platform == "win32":
+        pytest.skip("Windows keeps no time of the last change of status, as the manual says")
     status = (busy.root / path).stat()
     busy.edit(path, old, new)
     os.utime(busy.root / path, ns=(status.st_atime_ns, status.st_mtime_ns))
