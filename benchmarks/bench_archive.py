@@ -1,7 +1,7 @@
 """Times a large archive of small exports, one every five minutes, against smaller ones.
 
-Each figure is the CPU time of a whole command, and the best of several. `python bench_archive.py 1000000` gives the
-figures of another size from one turn each, and holds them to no target.
+Each figure is the CPU time of a whole command. Long ones run side by side, and of short ones the best is taken.
+`python bench_archive.py 1000000` gives the figures of another size from one turn each, and holds them to no target.
 """
 
 import datetime
@@ -9,9 +9,10 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-from measuring import TRACECAL, SimulatedLab, Usage, holds, timed
+from measuring import TRACECAL, SimulatedLab, Usage, holds, side_by_side, timed
 
 TINY, MIDDLE, LARGE = 10, 10_000, 100_000
 START, STEP = datetime.datetime(2026, 2, 1), datetime.timedelta(minutes=5)
@@ -75,7 +76,11 @@ def best(work: Callable[[Station], Usage], stations: dict[int, Station], turns: 
     """The stations take turns, so that a busy spell of the machine meets them all."""
     usages = [{count: work(station) for count, station in stations.items()} for _ in range(turns)]
     found = {count: min((turn[count] for turn in usages), key=lambda usage: usage.cpu_s) for count in stations}
-    figures = (f"{n:>8}: {u.cpu_s:7.2f} s CPU {u.seconds:7.2f} s {u.megabytes:5.0f} MB" for n, u in found.items())
+    return shown(work, found)
+
+
+def shown(work: Callable[[Station], Usage], found: dict[int, Usage]) -> dict[int, Usage]:
+    figures = (f"{count:>8}: {usage.cpu_s:7.2f} s {usage.megabytes:5.0f} MB" for count, usage in sorted(found.items()))
     print(f"{work.__name__:<15}{''.join(figures)}", flush=True)
     return found
 
@@ -84,7 +89,8 @@ def main(folder: Path) -> bool:
     stations = {count: Station(folder / str(count), count) for count in (TINY, MIDDLE, LARGE)}
     met = []
     for work in (Station.first_run, Station.reprocessing):
-        usage = best(work, stations, 3)
+        small = {count: partial(work, station) for count, station in stations.items()}
+        usage = shown(work, side_by_side({LARGE: small.pop(LARGE)}, small))
         each_s = {count: (usage[count].cpu_s - usage[TINY].cpu_s) / (count - TINY) for count in (MIDDLE, LARGE)}
         met.append(holds(f"Time per export at {LARGE} over {MIDDLE}", each_s[LARGE] / each_s[MIDDLE], 1.1))
     del stations[MIDDLE]

@@ -4,18 +4,21 @@
 """
 
 import datetime
+import os
 import shutil
 import sys
 import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from statistics import median
 
 import pandas as pd
 
 import tracecal
-from measuring import TRACECAL, SimulatedLab, Usage, array_lab, holds, timed
+from measuring import TRACECAL, SimulatedLab, array_lab, holds, side_by_side, timed
 
 START, MINUTE = datetime.datetime(2026, 2, 1), datetime.timedelta(minutes=1)
 PRODUCTS = {"mean": "10min", "dose": "1d"}
@@ -59,35 +62,30 @@ def mean_of_stored(root: Path) -> list[bool]:
     ]
 
 
-def first_and_next(lab: SimulatedLab, count: int, *, with_products: bool) -> tuple[Usage, float]:
-    """The first run, and the best time of a run with one more export."""
-    for name in ("results", "products", "inbox/array/new"):
-        shutil.rmtree(lab.root / name, ignore_errors=True)
-    for kind, every in PRODUCTS.items() if with_products else ():
-        lab.write(f"products/{kind}.toml", f'kind = "{kind}"\ninstrument = "array"\nevery = "{every}"\n')
-    first, times = timed(TRACECAL, "run", lab.root, "--direct"), []
-    for number in range(3):
-        lab.export(f"new/{number}.csv", START + (count + number) * MINUTE)
-        times.append(timed(TRACECAL, "run", lab.root, "--direct").cpu_s)
-    return first, min(times)
-
-
 def products(root: Path, count: int, pixels: int) -> list[bool]:
-    found = {}
-    for exports in (count // 5, count):
-        lab = SimulatedLab(root / str(exports), pixels=pixels, range_nm=(380, 840))
+    """Two labs have the same exports, and one has products too."""
+    labs = {name: SimulatedLab(root / name, pixels=pixels, range_nm=(380, 840)) for name in ("without", "with")}
+    for lab in labs.values():
         lab.instrument(keys="reading_noise = 5")
         lab.job()
-        lab.exports(exports, START, MINUTE)
-        for with_products in (False, True)[exports != count :]:
-            found[exports, with_products] = first, next_s = first_and_next(lab, exports, with_products=with_products)
-            which = "with" if with_products else "without"
-            print(f"{exports} {which} products: {first.cpu_s:.1f} s, {first.megabytes:.0f} MB; one more {next_s:.2f} s")
-    (plain, plain_s), (whole, whole_s) = found[count, False], found[count, True]
+    labs["without"].exports(count, START, MINUTE)
+    shutil.copytree(root / "without/inbox", root / "with/inbox", copy_function=os.link)
+    for kind, every in PRODUCTS.items():
+        labs["with"].write(f"products/{kind}.toml", f'kind = "{kind}"\ninstrument = "array"\nevery = "{every}"\n')
+    runs = {name: partial(timed, TRACECAL, "run", lab.root, "--direct") for name, lab in labs.items()}
+    first, later = side_by_side(runs), []
+    for number in range(count, count + 5):
+        for lab in labs.values():
+            lab.export(f"{number:06d}.csv", START + number * MINUTE)
+        later.append(side_by_side(runs))
+    next_s = {name: median(turn[name].cpu_s for turn in later) for name in labs}
+    for name, usage in first.items():
+        print(f"{count} {name} products: {usage.cpu_s:.1f} s, {usage.megabytes:.0f} MB; one more {next_s[name]:.2f} s")
+    plain, whole = first.values()
     return [
         holds("What means and doses add to the first run, over its time", whole.cpu_s / plain.cpu_s - 1, 0.5),
         holds("What they add to its memory", whole.megabytes - plain.megabytes, 100, "MB"),
-        holds("What they add to a run with one more export", whole_s - plain_s, 1, "s"),
+        holds("What they add to a run with one more export", next_s["with"] - next_s["without"], 1, "s"),
     ]
 
 

@@ -1,8 +1,12 @@
 """What the pipeline's benchmarks share: simulated labs, timed commands, and targets."""
 
+import os
 import subprocess
 import sys
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from statistics import fmean
 from typing import Any, NamedTuple
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -44,6 +48,32 @@ def timed(*command: object) -> Usage:
         sys.exit(f"{command} failed")
     seconds, peak, cpu_s = map(float, done.stdout.split())
     return Usage(seconds, peak / (2**20 if sys.platform == "darwin" else 2**10), cpu_s)
+
+
+Cases = Mapping[Any, Callable[[], Usage]]
+
+
+def side_by_side(long: Cases, *short: Cases) -> dict[Any, Usage]:
+    """The mean usage of each case. Each long one runs once, and meanwhile each group of short ones is repeated.
+
+    A shared computer's speed changes from minute to minute, and CPU time with it. These cases all take turns on one
+    core, many times a second, so that they meet the same speed.
+    """
+    found: dict[Any, list[Usage]] = {name: [] for cases in (long, *short) for name in cases}
+
+    def run(cases: Cases, again: Callable[[], bool]) -> None:
+        if hasattr(os, "sched_setaffinity"):
+            os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})  # Of this thread, and of what it starts.
+        while again() or not all(found[name] for name in cases):
+            for name, case in cases.items():
+                found[name].append(case())
+
+    with ThreadPoolExecutor(len(long) + len(short)) as pool:
+        once = [pool.submit(run, {name: case}, lambda: False) for name, case in long.items()]
+        repeated = [pool.submit(run, cases, lambda: not all(own.done() for own in once)) for cases in short]
+    for future in (*once, *repeated):
+        future.result()
+    return {name: Usage(*map(fmean, zip(*usages, strict=True))) for name, usages in found.items()}
 
 
 def holds(what: str, measured: float, limit: float, unit: str = "") -> bool:
