@@ -215,7 +215,7 @@ class TestWithAServedLab:
             until(lambda: runs("RUNNING"))
             for _ in range(9):
                 ask(served.server, f"deployments/{deployment['id']}/create_flow_run")
-            until(lambda: len(runs("SCHEDULED")) == 1, seconds=20)
+            until(lambda: len(runs("SCHEDULED")) == 1)
 
     def test_tasks_read_well_and_only_an_io_error_is_retried(self, served, lab, env, tmp_path):
         lab.job("good {one}")
