@@ -78,7 +78,8 @@ def remember(data: bytes, dialect: Dialect, export: Export) -> None:
     """Only a file for which the short cut gives what the full reader gave. Loading Arrow for it would not pay."""
     if "pyarrow" not in sys.modules or len(export.spectra) > 1 or export.notes or export.pixel is not None:
         return
-    table, spectrum = _table(data, dialect), export.spectra[0]
+    spectrum = export.spectra[0]
+    table = None if np.isnan(spectrum.values).any() else _table(data, dialect)
     if table is None or spectrum.measured_at != table.time or export.time_problem or dialect.decimal == ",":
         return
     ascends = float(table.rows[: table.separators[0]]) == export.wavelength_nm[0]

@@ -7,7 +7,6 @@ import re
 import sys
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tracecal.formats.dialect import DecimalMark
 from tracecal.formats.limits import MAX_CELLS
@@ -90,13 +89,12 @@ def _values_with_gaps(text: bytes, width: int, gap: re.Pattern[bytes]) -> Floats
 
 def _values(text: bytes, width: int, letters: bytes = _IN_NUMBERS) -> Floats | None:
     """The cells in reading order, if each is a number that is spelled with `letters`."""
-    codes = np.frombuffer(text, np.uint8)
-    ends = np.flatnonzero(codes <= _NEWLINE)
-    if text.translate(None, letters) != (b"\t" * (width - 1) + b"\n") * (len(ends) // width):
+    between = text.translate(None, letters)
+    if between != (b"\t" * (width - 1) + b"\n") * (len(between) // width):
         return None
     try:
         # Loading Arrow takes as long as it would save on a million cells.
-        return _by_arrow(text, ends) if "pyarrow" in sys.modules else _by_python(text)
+        return _by_arrow(text) if "pyarrow" in sys.modules else _by_python(text)
     except ValueError:
         return None
 
@@ -105,9 +103,10 @@ def _by_python(text: bytes) -> Floats:
     return np.fromiter(map(float, text.replace(b"\n", b"\t").split(b"\t")[:-1]), float)
 
 
-def _by_arrow(text: bytes, ends: NDArray[np.intp]) -> Floats:
+def _by_arrow(text: bytes) -> Floats:
     import pyarrow as pa
 
+    ends = np.flatnonzero(np.frombuffer(text, np.uint8) <= _NEWLINE)
     offsets = np.zeros(len(ends) + 1, np.int32)
     offsets[1:] = ends - np.arange(len(ends))
     cells = pa.StringArray.from_buffers(len(ends), pa.py_buffer(offsets), pa.py_buffer(text.translate(None, b"\t\n")))
