@@ -12,7 +12,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from measuring import TRACECAL, SimulatedLab, Usage, holds, side_by_side, timed
+from measuring import TRACECAL, SimulatedLab, Usage, folder_in_memory, holds, side_by_side, timed
 
 TINY, MIDDLE, LARGE = 10, 10_000, 100_000
 START, STEP = datetime.datetime(2026, 2, 1), datetime.timedelta(minutes=5)
@@ -117,7 +117,7 @@ def measure_once(folder: Path, count: int) -> None:
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() if sys.argv[1:] else folder_in_memory() as scratch:
         if sys.argv[1:]:
             measure_once(Path(scratch), int(sys.argv[1]))
         else:

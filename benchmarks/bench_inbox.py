@@ -1,7 +1,7 @@
 """Times the inbox on exports of 2,048 pixels, beside the script that a user would write.
 
 Each figure is the CPU time of whole commands that run side by side. Start-up is the time of the same command on a lab
-with one export, and is taken off. Prefect's server runs throughout.
+with one export, and is taken off. The results go to a disk, and Prefect's server runs throughout.
 """
 
 import os
@@ -11,7 +11,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from measuring import TRACECAL, Cases, Usage, array_lab, holds, side_by_side, timed
+from measuring import TRACECAL, Cases, Usage, array_lab, folder_in_memory, holds, side_by_side, timed
 from tracecal_flows.orchestration.server import prefect_server
 
 EXPORTS, MANY = 2_000, 20_000
@@ -33,14 +33,14 @@ COMMANDS = {
 }
 
 
-def main(folder: Path) -> bool:
+def main(labs: Path, folder: Path) -> bool:
     for count in (1, EXPORTS, MANY):
-        array_lab(folder / str(count)).exports(count)
+        array_lab(labs / str(count)).exports(count)
 
     def run(command: str, count: int) -> Usage:
         out = folder / f"{command}-{count}"
         shutil.rmtree(out, ignore_errors=True)
-        return timed(*COMMANDS[command](folder / str(count), out))
+        return timed(*COMMANDS[command](labs / str(count), out))
 
     def cases(count: int, *commands: str) -> Cases:
         return {(command, count): partial(run, command, count) for command in commands}
@@ -53,9 +53,7 @@ def main(folder: Path) -> bool:
     for (command, count), own in usage.items():
         each_ms[command, count] = 1000 * (own.cpu_s - usage[command, 1].cpu_s) / max(1, count - 1)
         print(f"{command:<8}{count:>6} exports: {own.cpu_s:6.2f} s, {each_ms[command, count]:.2f} ms each")
-    runs = {
-        count: (TRACECAL, "run", folder / str(count), "--out", folder / f"direct-{count}") for count in (1, EXPORTS)
-    }
+    runs = {count: (TRACECAL, "run", labs / str(count), "--out", folder / f"direct-{count}") for count in (1, EXPORTS)}
     idle = [{count: timed(*command).cpu_s for count, command in runs.items()} for _ in range(7)]
     one_s, idle_s = (min(turn[count] for turn in idle) for count in (1, EXPORTS))
     few_ms, many_ms = each_ms["direct", EXPORTS], each_ms["direct", MANY]
@@ -71,10 +69,10 @@ def main(folder: Path) -> bool:
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, folder_in_memory() as exports:
         os.environ["PREFECT_HOME"] = f"{scratch}/prefect"
         os.environ.pop("PREFECT_API_URL", None)
         with prefect_server() as server:
             os.environ["PREFECT_API_URL"] = server.api_url
-            met = main(Path(scratch))
+            met = main(Path(exports), Path(scratch))
     sys.exit(not met)

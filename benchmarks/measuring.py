@@ -1,8 +1,10 @@
 """What the pipeline's benchmarks share: simulated labs, timed commands, and targets."""
 
 import os
+import shutil
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -30,6 +32,12 @@ def array_lab(root: Path) -> Any:
     lab.edit("instruments/array.toml", "limits.stray_light_percent = 0\n", "")
     lab.job(lines=True, keys="burn_hours = 5\ndistance_u_mm = 0.1\ncurrent_u_ma = 1\norientation_u_percent = 0.03")
     return lab
+
+
+def folder_in_memory() -> tempfile.TemporaryDirectory[str]:
+    """For large labs, where there is room. From a disk's cache a large lab may be dropped while a small one stays."""
+    has_room = Path("/dev/shm").is_dir() and shutil.disk_usage("/dev/shm").free > 4 * 2**30
+    return tempfile.TemporaryDirectory(dir="/dev/shm" if has_room else None)
 
 
 _STARTER = """
