@@ -11,6 +11,7 @@ import tracecal
 from analyst import command, contents, rows, run
 from simulated_array import LAMP, SOURCES, RealArray
 from simulated_makers import OceanArray, Ramses, daylight, supplied_lab, write_all
+from simulation import file_name
 
 NUMBERS = ["wavelength_nm", "value", "u", "expanded_u"]
 
@@ -105,7 +106,7 @@ def test_a_lab_with_several_instruments_is_asked_by_serial_number(files, tmp_pat
 def test_init_sorts_a_heap_of_files_by_content_into_a_lab_that_runs(files):
     heap, sensor = files[0].parent, Ramses()
     texts = [*sensor.files().values(), *sensor.files("2025-01-15").values(), "".join(sensor.log(3, is_newer=True))]
-    write_all(heap / 'odd "name"', {f"{number}.txt": text for number, text in enumerate(texts)})
+    write_all(heap / file_name('odd "name"'), {f"{number}.txt": text for number, text in enumerate(texts)})
     write_all(heap, {"notes.txt": "It rained.", "lone.dat": Ramses("SAM_0002").files()["Cal_SAM_0002.dat"]})
     before, lab = contents(heap), heap.parent / "lab"
     done = command("init", lab, "--from", heap)

@@ -279,6 +279,7 @@ class TestWithAServedLab:
         assert json.loads((tmp_path / "run").read_text())["processed"] == 701
         assert_same(snapshot(lab.root / "results"), snapshot(tracecal.run(lab.root, tmp_path / "direct").results))
 
+    @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGTERM, and tests/windows tries Ctrl-C")
     def test_sigterm_leaves_no_process_behind(self, served):
         family = psutil.Process(served.serving.pid).children(recursive=True)
         assert len(family) >= 2
