@@ -4,15 +4,15 @@ All data are simulated, and all times are CPU times.
 """
 
 import datetime
+import shutil
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
 from statistics import median
 
 import tracecal
-from measuring import TRACECAL, array_lab, holds, timed
+from measuring import TRACECAL, Usage, array_lab, folder_in_memory, holds, side_by_side, timed
 from simulated_makers import NOON, Ramses, supplied_lab, write_all
 from simulation import SimulatedLab
 
@@ -56,8 +56,8 @@ def growing_log(root: Path) -> list[bool]:
     ]
 
 
-def with_darks(root: Path, count: int) -> float:
-    """They arrive at once, in a lab that has measurements."""
+def with_darks(root: Path, count: int) -> Callable[[], Usage]:
+    """They arrive at once, in a lab that has measurements. Returns the run that meets them, which can be repeated."""
     lab = SimulatedLab(root, pixels=32)
     lab.instrument(inbox='dark = "dark*"')
     lab.job()
@@ -73,7 +73,20 @@ def with_darks(root: Path, count: int) -> float:
     seconds(root)
     for number in range(1, count + 1):
         dark(number)
-    return seconds(root)
+
+    def run() -> Usage:
+        shutil.rmtree(root / "again", ignore_errors=True)
+        return timed(TRACECAL, "run", root, "--direct", "--out", shutil.copytree(root / "results", root / "again"))
+
+    return run
+
+
+def darks(root: Path, count: int) -> bool:
+    """The time of a run with one new dark is taken off."""
+    one, few, many = (with_darks(root / str(own), own) for own in (1, count, 10 * count))
+    usage = side_by_side({"many": many}, {"few": few, "one": one})
+    few_s, many_s = (usage[name].cpu_s - usage["one"].cpu_s for name in ("few", "many"))
+    return holds(f"{10 * count:,} darks ({many_s:.2f} s), over {count:,} ({few_s:.2f} s)", many_s / few_s, 12)
 
 
 def with_instruments(root: Path, count: int) -> float:
@@ -113,13 +126,13 @@ def stored_kb(root: Path) -> float:
 
 
 def main() -> bool:
-    with tempfile.TemporaryDirectory() as name:
+    with folder_in_memory() as name:
         root = Path(name)
         return all(
             [
                 holds("A stored spectrum of 2,048 pixels, in all tables", stored_kb(root / "size"), 42, "kB"),
                 *growing_log(root / "log"),
-                tenfold("darks", with_darks, root, 4000),
+                darks(root / "darks", 4000),
                 tenfold("instruments", with_instruments, root, 20),
                 tenfold("rows of conditions", with_conditions, root, 10_000),
             ]
