@@ -16,7 +16,8 @@ settings.load_profile("seeded")
 def _own_data_folder(tmp_path_factory):
     """Issuing a certificate leaves a copy of the register in the user's data folder."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("XDG_DATA_HOME", str(tmp_path_factory.mktemp("data")))
+        for name in ("XDG_DATA_HOME", "WIN_PD_OVERRIDE_LOCAL_APPDATA"):
+            patch.setenv(name, str(tmp_path_factory.mktemp("data")))
         yield
 
 

@@ -170,7 +170,9 @@ assert options == numpy.get_printoptions()
 """
 
     def said():
-        environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path), "HOME": str(tmp_path)}
+        environment = os.environ | dict.fromkeys(
+            ("XDG_CACHE_HOME", "HOME", "WIN_PD_OVERRIDE_LOCAL_APPDATA"), str(tmp_path)
+        )
         run = subprocess.run(
             [sys.executable, "-W", "error", "-c", code], capture_output=True, text=True, env=environment
         )
