@@ -68,7 +68,7 @@ def flip_bit(path, at=None):
 
 def link(path, target):
     try:
-        path.symlink_to(target, target_is_directory=not target.is_file())
+        path.symlink_to(target, target_is_directory=not (path.parent / target).is_file())
     except OSError:
         pytest.skip("this user may make no links")
     if not path.is_symlink():
