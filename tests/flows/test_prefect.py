@@ -247,6 +247,9 @@ class TestWithAServedLab:
             "2 processed, 0 unchanged, 1 failed" in found["data"] for found in ask(served.server, "artifacts/filter")
         )
 
+    @pytest.mark.skipif(
+        sys.platform == "win32" and "WINEPREFIX" in os.environ, reason="Dask's own scheduler does not start under Wine"
+    )
     def test_a_dask_cluster_finishes_although_a_worker_is_killed(self, served, lab, env, tmp_path):
         lab.job()
         lab.exports(700)
