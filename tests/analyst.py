@@ -5,7 +5,6 @@ import sys
 from pathlib import Path
 
 import pandas as pd
-import pytest
 
 import tracecal
 
@@ -64,12 +63,3 @@ def flip_bit(path, at=None):
     data = bytearray(path.read_bytes())
     data[len(data) // 3 if at is None else at] ^= 1
     path.write_bytes(data)
-
-
-def link(path, target):
-    try:
-        path.symlink_to(target, target_is_directory=not (path.parent / target).is_file())
-    except OSError:
-        pytest.skip("this user may make no links")
-    if not path.is_symlink():
-        pytest.skip("this system makes no links")

@@ -15,8 +15,8 @@ import psutil
 import pytest
 
 import tracecal
-from analyst import link
 from flows.opened_lab import Server
+from links import link
 from reports.signing_key import PASSWORD, write_key
 from simulation import SimulatedLab
 from tracecal.lab.folder import MAX_FILE_BYTES

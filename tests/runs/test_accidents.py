@@ -5,7 +5,8 @@ import shutil
 import pytest
 
 import tracecal
-from analyst import assert_same, command, contents, link, rows, run, snapshot, state
+from analyst import assert_same, command, contents, rows, run, snapshot, state
+from links import link
 from simulation import SimulatedLab
 
 

@@ -9,7 +9,8 @@ from pathlib import Path
 import pytest
 
 import tracecal
-from analyst import link, rows, run, state
+from analyst import rows, run, state
+from links import link
 
 
 @pytest.fixture
